@@ -65,6 +65,8 @@ function createBulk(sql: Sql, trx: Knex.Transaction): Bulk {
           'username_key as usernameKey',
           'mobile',
           'external_id as externalId',
+          'ldap_entry_id as ldapEntryId',
+          'former_ldap_entry_id as formerLdapEntryId',
           'verified_email as verifiedEmail',
           'stamp',
         );

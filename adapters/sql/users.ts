@@ -40,6 +40,13 @@ const findAdministrator = (db: Knex, tenantId: string) =>
     )
     .first('authority');
 
+/** Removes what belongs to the person behind an account, and must not pass to the next one. */
+async function removePersonalRows(trx: Knex.Transaction, userId: string): Promise<void> {
+  for (const table of ['identities', 'identity_unions', 'factors', 'consents']) {
+    await trx(table).where({ user_id: userId }).delete();
+  }
+}
+
 const freedMark = (tenantId: string, username: string) =>
   hash('sha256', JSON.stringify(['freed', tenantId, usernameKey(username)]), 'hex').slice(0, 24);
 
@@ -145,7 +152,7 @@ export function createUsers(sql: Sql): Users {
           .catch(explain),
       ),
 
-    update: (id, changes, { ifStamp, keepAdministratorOf } = {}) =>
+    update: (id, changes, { ifStamp, keepAdministratorOf, changesHands } = {}) =>
       sql.write((db) =>
         db
           .transaction(async (trx) => {
@@ -161,6 +168,7 @@ export function createUsers(sql: Sql): Users {
               .update({ ...toColumns(changes), id });
             if (!found) return undefined;
             if (changes.authorities) await setAuthorities(trx, id, changes.authorities);
+            if (changesHands) await removePersonalRows(trx, id);
             if (wasAdministrator && !(await findAdministrator(trx, keepAdministratorOf))) {
               throw conflict(
                 'last_administrator',

@@ -8,9 +8,16 @@ import type { SendLimits } from '../limits/sends.ts';
 import type { Channel } from '../values/channel.ts';
 import { emailKey } from '../values/email.ts';
 import type { Id } from '../values/id.ts';
-import { BLANK_USER, cleanFields, settleEmail, type UserChanges } from './changes.ts';
-import type { Identities, IdentityFilter, Users } from './directory.ts';
+import { BLANK_USER, cleanFields, settleEmail, type UserChanges, withoutUnchanged } from './changes.ts';
+import type { Identities, IdentityFilter, UpdateOptions, Users } from './directory.ts';
 import { fitPicture, parseOpenId } from './fields.ts';
+import {
+  assertHasDirectory,
+  changesHands,
+  entryNotFound,
+  fieldsOnLeavingEntry,
+  withoutFormerContacts,
+} from './ldap-entry.ts';
 import type { Organization } from './organization.ts';
 import type { Passwords } from './passwords.ts';
 import type { KeptSignIn, SignIns } from './sign-ins.ts';
@@ -44,6 +51,8 @@ export type Notify = (user: User, change: Change, origin: Origin) => void;
 export type Change =
   'password' | 'mobile' | 'email' | 'linked' | 'unlinked' | 'factor_added' | 'factor_removed' | 'recovery_codes';
 
+type HandOver = Pick<UpdateOptions, 'changesHands'>;
+
 interface Parts {
   settings: Settings;
   users: Users;
@@ -54,6 +63,8 @@ interface Parts {
   lockout: Lockout;
   factorLimits: FactorLimits;
   sendLimits: Record<Channel, SendLimits>;
+  /** Whether the LDAP directory has an entry with this id. */
+  hasLdapEntry(entryId: string): Promise<boolean>;
   notify: Notify;
   audit: Audit;
 }
@@ -70,14 +81,20 @@ export function createAccounts(parts: Parts) {
     lockout,
     factorLimits,
     sendLimits,
+    hasLdapEntry,
     notify,
     audit,
   } = parts;
 
-  async function update(user: User, changes: Partial<UserFields>, { actor, administers }: Actor): Promise<User> {
+  async function update(
+    user: User,
+    changes: Partial<UserFields>,
+    { actor, administers }: Actor,
+    options?: HandOver,
+  ): Promise<User> {
     // What users do for themselves must not land after a sign-out that was meant to stop them.
     const ifStamp = actor === user.id ? user.stamp : undefined;
-    const updated = await users.update(user.id, changes, { ifStamp, keepAdministratorOf: administers });
+    const updated = await users.update(user.id, changes, { ...options, ifStamp, keepAdministratorOf: administers });
     if (updated) return updated;
     throw ifStamp
       ? conflict('signed_out', 'the user was signed out meanwhile')
@@ -89,9 +106,9 @@ export function createAccounts(parts: Parts) {
     user: User,
     changes: Partial<UserFields>,
     actor: Actor,
-    kept?: KeptSignIn,
+    { kept, ...options }: { kept?: KeptSignIn } & HandOver = {},
   ): Promise<User> {
-    const updated = await update(user, { ...changes, stamp: newStamp(), signedOutAt: Date.now() }, actor);
+    const updated = await update(user, { ...changes, stamp: newStamp(), signedOutAt: Date.now() }, actor, options);
     await (kept?.grantId || kept?.sessionId ? signIns.endAllBut(updated, kept) : signIns.endAll(user.id));
     return updated;
   }
@@ -118,6 +135,7 @@ export function createAccounts(parts: Parts) {
     Object.assign(fields, settleEmail(BLANK_USER, fields));
     if (password !== undefined || fields.passwordExpired) assertOwnsPassword(fields);
     await organization.assertPlace(tenantId, fields.deptId);
+    if (fields.ldapEntryId !== null) assertHasDirectory(settings, tenantId);
     const passwordHash = password === undefined ? null : await hashNew(password, origin);
     // Someone who signs up may take the name of a user of the old system, whose tokens there are not theirs.
     const signedOutAt = (origin.actor ?? origin.administers) === undefined && origin.address ? Date.now() : null;
@@ -131,6 +149,54 @@ export function createAccounts(parts: Parts) {
     return user;
   }
 
+  /** Refuses an entry that nobody could sign in with. The change cannot be undone, so a typing error must not pass. */
+  async function assertUsableEntry(user: User, entryId: string): Promise<void> {
+    assertHasDirectory(settings, user.tenantId);
+    if (!(await hasLdapEntry(entryId))) throw entryNotFound();
+  }
+
+  /** Stores checked changes, and ends whatever tokens and sessions they call for. */
+  function applyChanges(user: User, changes: UserChanges, origin: Actor, handOver: HandOver): Promise<User> {
+    const fields: Partial<UserFields> = { ...changes };
+    if (changes.username) fields.signedOutAt = Date.now();
+
+    if (changes.ldapEntryId !== undefined && changes.ldapEntryId !== user.ldapEntryId) {
+      return updateAndSignOut(user, { ...fields, ...fieldsOnLeavingEntry(user) }, origin, handOver);
+    }
+    const shutsOut = changes.enabled === false || changes.locked || changes.accountExpired || changes.passwordExpired;
+    if (shutsOut) return updateAndSignOut(user, fields, origin);
+
+    const demotes = changes.authorities && losesAuthority(user.authorities, changes.authorities);
+    return demotes ? updateAndEndAccess(user, fields, origin) : update(user, fields, origin);
+  }
+
+  /** Tells of a new number or address. The notice goes to the former address, whose owner may not have made the change. */
+  function notifyOfContacts(before: User, after: User, origin: Origin): void {
+    if (after.mobile !== before.mobile) notify(before, 'mobile', origin);
+    const hasSameAddress = emailKey(after.email ?? '') === emailKey(before.email ?? '');
+    if (!hasSameAddress || !after.emailVerified) notify(before, 'email', origin);
+  }
+
+  /** Changes a user. Each of the four states also ends their tokens and sessions, and a lost authority their access tokens. */
+  async function change(user: User, input: UserChanges, origin: Actor): Promise<User> {
+    const asked = cleanFields(withoutUnchanged(user, input), settings);
+    const entryId = asked.ldapEntryId ?? null;
+    if (entryId !== null && entryId !== user.ldapEntryId) await assertUsableEntry(user, entryId);
+
+    const isHandOver = changesHands(user, entryId);
+    const changes = isHandOver ? withoutFormerContacts(user, asked) : asked;
+    Object.assign(changes, settleEmail(user, changes));
+    await organization.assertPlace(user.tenantId, changes.deptId);
+    if (changes.passwordExpired) assertOwnsPassword({ ...user, ...changes });
+
+    const changed = await applyChanges(user, changes, origin, { changesHands: isHandOver });
+    const { mobile, email, nickname, picture, attributes, ...impersonal } = changes;
+    const details = { fields: Object.keys(changes), ...impersonal, ...(isHandOver && { changedHands: true }) };
+    audit('user.changed', origin, about(user, details));
+    notifyOfContacts(user, changed, origin);
+    return changed;
+  }
+
   async function setPasswordHash(
     user: User,
     passwordHash: string,
@@ -139,7 +205,7 @@ export function createAccounts(parts: Parts) {
   ) {
     assertOwnsPassword(user);
     const changes = { passwordHash, passwordExpired: expired, passwordSetAt: Date.now() };
-    const changed = await updateAndSignOut(user, changes, origin, { grantId: keepGrant });
+    const changed = await updateAndSignOut(user, changes, origin, { kept: { grantId: keepGrant } });
     await lockout.lift(user);
     audit('user.password_set', origin, about(user));
     notify(user, 'password', origin);
@@ -152,39 +218,7 @@ export function createAccounts(parts: Parts) {
     hashNew,
     setPasswordHash,
 
-    /** Each of the four states also ends the user's tokens and sessions, and a lost authority their access tokens. */
-    async change(user: User, input: UserChanges, origin: Actor): Promise<User> {
-      // A name that an earlier rule allowed may be sent back as it is.
-      const changes = cleanFields(
-        input.username === user.username ? { ...input, username: undefined } : input,
-        settings,
-      );
-      Object.assign(changes, settleEmail(user, changes));
-      await organization.assertPlace(user.tenantId, changes.deptId);
-      if (changes.passwordExpired) assertOwnsPassword({ ...user, ...changes });
-      // Another person may be behind the account from now on, and its old password must not come back.
-      const changesEntry = changes.ldapEntryId !== undefined && changes.ldapEntryId !== user.ldapEntryId;
-      const shutsOut =
-        changesEntry ||
-        changes.enabled === false ||
-        changes.locked ||
-        changes.accountExpired ||
-        changes.passwordExpired;
-      const demotes = changes.authorities && losesAuthority(user.authorities, changes.authorities);
-      const apply = shutsOut ? updateAndSignOut : demotes ? updateAndEndAccess : update;
-      const implied = {
-        ...(changes.username && { signedOutAt: Date.now() }),
-        ...(changesEntry && { passwordHash: null, passwordExpired: false }),
-      };
-      const changed = await apply(user, { ...changes, ...implied }, origin);
-      const { mobile, email, nickname, picture, attributes, ...impersonal } = changes;
-      audit('user.changed', origin, about(user, { fields: Object.keys(changes), ...impersonal }));
-      if (changed.mobile !== user.mobile) notify(user, 'mobile', origin);
-      // To the address that it was, whose owner may not be the one who changed it.
-      if (emailKey(changed.email ?? '') !== emailKey(user.email ?? '') || !changed.emailVerified)
-        notify(user, 'email', origin);
-      return changed;
-    },
+    change,
 
     /** Also ends the user's tokens and sessions, and lifts a lockout. */
     setPassword: async (user: User, password: string, origin: Origin, terms?: PasswordTerms): Promise<User> =>
@@ -211,7 +245,7 @@ export function createAccounts(parts: Parts) {
     },
 
     /** Gives the user with the new stamp. */
-    signOutElsewhere: (user: User, kept: KeptSignIn) => updateAndSignOut(user, {}, {}, kept),
+    signOutElsewhere: (user: User, kept: KeptSignIn) => updateAndSignOut(user, {}, {}, { kept }),
 
     /** For an identity that is linked, and now comes with one. */
     addUnionId: (user: User, identity: Identity) => identities.link(user, identity),

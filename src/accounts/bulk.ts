@@ -5,7 +5,10 @@ import type { Identity, User, UserFields } from './user.ts';
 /** The most items that one call below may be given. */
 export const BULK_SIZE = 500;
 
-export type UserKeys = Pick<User, 'id' | 'tenantId' | 'mobile' | 'externalId' | 'stamp'> & {
+export type UserKeys = Pick<
+  User,
+  'id' | 'tenantId' | 'mobile' | 'externalId' | 'ldapEntryId' | 'formerLdapEntryId' | 'stamp'
+> & {
   usernameKey: string;
   verifiedEmail: string | null;
 };

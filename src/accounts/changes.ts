@@ -15,7 +15,9 @@ import {
 } from './fields.ts';
 import type { User, UserFields } from './user.ts';
 
-export type UserChanges = Partial<Omit<UserFields, 'passwordHash' | 'stamp' | 'passwordSetAt' | 'signedOutAt'>>;
+export type UserChanges = Partial<
+  Omit<UserFields, 'passwordHash' | 'stamp' | 'passwordSetAt' | 'signedOutAt' | 'formerLdapEntryId'>
+>;
 
 export const BLANK_USER = {
   deptId: null,
@@ -29,6 +31,7 @@ export const BLANK_USER = {
   authorities: [],
   externalId: null,
   ldapEntryId: null,
+  formerLdapEntryId: null,
   attributes: {},
   passwordSetAt: null,
   signedOutAt: null,
@@ -37,6 +40,13 @@ export const BLANK_USER = {
   accountExpired: false,
   passwordExpired: false,
 } satisfies Partial<UserFields>;
+
+/** Leaves out what is sent back as it is stored, since an earlier rule may have allowed what today's refuses. */
+export function withoutUnchanged(user: User, input: UserChanges): UserChanges {
+  const changes = { ...input };
+  if (changes.username === user.username) delete changes.username;
+  return changes;
+}
 
 /** Checks and normalizes the fields that are given, and leaves out the others. */
 export function cleanFields(input: UserChanges, { sms }: Pick<Settings, 'sms'>): UserChanges {

@@ -42,11 +42,13 @@ export interface UserQuery {
 /** A text that may be a whole username or email, and the mobile that it is, if any. */
 export type WholeNames = Pick<UserQuery, 'tenantId'> & { text: string; mobile?: string };
 
-export interface UpdateConditions {
+export interface UpdateOptions {
   /** A user with another stamp counts as gone. */
   ifStamp?: string;
   /** `last_administrator` if the change would leave this tenant with none who can sign in, also when two race. */
   keepAdministratorOf?: Id;
+  /** The account goes to another person, so its identities, factors and consents go in the same transaction. */
+  changesHands?: boolean;
 }
 
 /** Each `find` is one query, and gives the authorities sorted. */
@@ -70,7 +72,7 @@ export interface Users {
   /** The user and the identity, or neither: `id_taken`, `username_taken`, `mobile_taken`, `identity_taken`. */
   insert(user: NewUser, identity?: Identity): Promise<User>;
   /** `undefined` if the user is gone: `username_taken`, `mobile_taken`. */
-  update(id: Id, changes: Partial<UserFields>, conditions?: UpdateConditions): Promise<User | undefined>;
+  update(id: Id, changes: Partial<UserFields>, options?: UpdateOptions): Promise<User | undefined>;
   /** Writes only while the hash is still `from`, so that an upgrade cannot undo a change of password. */
   swapPasswordHash(id: Id, from: string, to: string): Promise<void>;
   /** With the user's authorities, identities and consents. */

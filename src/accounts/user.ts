@@ -29,6 +29,8 @@ export interface UserFields extends UserStates {
   externalId: string | null;
   /** For a user of the LDAP directory, which has their password and says whether they may sign in. */
   ldapEntryId: string | null;
+  /** The entry that they stood for before, if any. It tells whether the next one is another person's. */
+  formerLdapEntryId: string | null;
   attributes: Record<string, unknown>;
   /** When a password was last set here, and when tokens from elsewhere in their name ceased to count. Milliseconds since 1970. */
   passwordSetAt: number | null;

@@ -101,7 +101,10 @@ export function userCommands(program: Command): Command {
     .option('--authorities <a,b>', "in place of the user's own", commaList)
     .option('--external-id <id>', 'their id in another system')
     .option('--attributes <json>', 'a small JSON object, which hooks see', jsonArgument)
-    .option('--ldap-entry-id <id>', 'the entry of the directory that the user stands for. It takes their password away')
+    .option(
+      '--ldap-entry-id <id>',
+      "the directory's entry that the user stands for. It takes their password away, and in place of another entry every way in",
+    )
     .option('--locked [true|false]', 'this and the next two also sign the user out', booleanArgument)
     .option('--account-expired [true|false]', '', booleanArgument)
     .option('--password-expired [true|false]', '', booleanArgument);

@@ -1,5 +1,6 @@
 import type { ImportRecord, UserKeys } from '../accounts/bulk.ts';
 import type { Department } from '../accounts/directory.ts';
+import { changesHands } from '../accounts/ldap-entry.ts';
 import { emailKey } from '../values/email.ts';
 import type { Id } from '../values/id.ts';
 import { usernameKey } from '../values/username.ts';
@@ -33,6 +34,19 @@ function indexOf(tenantId: Id, users: UserKeys[]) {
   }
   users.forEach(add);
   return { ...index, add };
+}
+
+/** Why a row cannot be brought together with the user whom it names, if anything speaks against it. */
+function whyNotTheSameUser(run: Run, row: UserLine, user: UserKeys): string | undefined {
+  if (user.tenantId !== row.tenantId) {
+    return `was imported into tenant ${user.tenantId}, and a user cannot move to another`;
+  }
+  // The row is about another person, whose number and links would become ways into this account.
+  const changesUser = run.updates || run.isWhole;
+  if (changesUser && changesHands(user, row.ldapEntryId)) {
+    return `has another ldap_entry_id than user ${user.id} has here: change that with "menshen users edit", or remove the row`;
+  }
+  return undefined;
 }
 
 async function ensureDepartments({ bulk, counts }: Run, tenantId: Id, rows: UserLine[]): Promise<void> {
@@ -126,8 +140,9 @@ export function createUserImport(run: Run) {
         (isSameRow && known) || (byName?.id === id || (wasImported && !record) ? (byId ?? byName) : undefined);
 
       if (!isRepeat && self) {
-        if (self.tenantId === tenantId) existing.push([row, self.id]);
-        else fail({ line, problem: `was imported into tenant ${self.tenantId}, and a user cannot move to another` });
+        const problem = whyNotTheSameUser(run, row, self);
+        if (problem) fail({ line, problem });
+        else existing.push([row, self.id]);
         continue;
       }
       if (!isRepeat && (isSameRow || (wasImported && !externalId)) && !run.restores) {
@@ -169,6 +184,8 @@ export function createUserImport(run: Run) {
           mobile: row.mobile,
           verifiedEmail: verifiedEmailOf(row),
           externalId,
+          ldapEntryId: row.ldapEntryId,
+          formerLdapEntryId: null,
           stamp: stamp + line,
         });
         fresh.push(row);

@@ -8,6 +8,7 @@ import {
   parseOpenId,
   parseUsername,
 } from '../accounts/fields.ts';
+import { hasDirectory } from '../accounts/ldap-entry.ts';
 import type { Passwords } from '../accounts/passwords.ts';
 import type { Identity, UserFields } from '../accounts/user.ts';
 import type { Settings } from '../config/settings.ts';
@@ -77,6 +78,7 @@ function asCount(value: unknown, column: string): number {
 
 const asEmail = (value: unknown, column: string) => parseEmail(asText(value, column));
 const asNickname = (value: unknown, column: string) => parseNickname(asText(value, column));
+const asLdapEntryId = (value: unknown, column: string) => parseLdapEntryId(asText(value, column));
 const asAuthorities = (value: unknown, column: string) => parseAuthorities(asList(value, column));
 
 /** The fields of a user that each field of a table has a say in. */
@@ -165,6 +167,9 @@ export function createUserReader({ settings, passwords, tenantIdOf, note }: Part
     const keepsId = id !== undefined && isId(id);
     const deptId = deptKey === undefined ? null : departmentIdOf(deptKey);
     const email = contact('email');
+    const ldapEntryId = cell('ldap_entry_id', asLdapEntryId) ?? null;
+    if (ldapEntryId !== null && !hasDirectory(settings, tenantId))
+      note('A user has an ldap_entry_id, and cannot sign in until their tenant has a directory', username);
     const endsAt = cells.endsAt();
     if (endsAt > Date.now() && endsAt < Date.UTC(2099, 0))
       note('A user has an end date. Menshen has none: disable them when the day comes', username);
@@ -174,6 +179,7 @@ export function createUserReader({ settings, passwords, tenantIdOf, note }: Part
       line,
       tenantId,
       language: null,
+      formerLdapEntryId: null,
       passwordSetAt: null,
       signedOutAt: null,
       id: keepsId ? id : undefined,
@@ -187,7 +193,7 @@ export function createUserReader({ settings, passwords, tenantIdOf, note }: Part
       picture: fitPicture(cell('picture', asText)),
       nickname: cell('nickname', asNickname) ?? null,
       authorities: cell('authorities', asAuthorities) ?? [],
-      ldapEntryId: cell('ldap_entry_id', (value, column) => parseLdapEntryId(asText(value, column))) ?? null,
+      ldapEntryId,
       attributes: cell('attributes', asAttributes) ?? {},
       factors: cell('factors', asFactors) ?? [],
       roleIds: cell('role_ids', asList) ?? [],

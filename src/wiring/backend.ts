@@ -94,7 +94,7 @@ export async function openBackend(
   const { lockout, sends: sendLimits } = limits;
   const mailer = await openMailer(home, settings, hooks, store, log);
   const notify = mailer?.notify ?? (() => {});
-  const accounts = createAccounts({
+  const accounts: Accounts = createAccounts({
     settings,
     users,
     identities,
@@ -104,6 +104,7 @@ export async function openBackend(
     lockout,
     sendLimits,
     factorLimits: limits.factors,
+    hasLdapEntry: async (entryId) => (await ldap?.server.findById(entryId)) !== undefined,
     notify,
     audit,
   });

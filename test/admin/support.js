@@ -1,17 +1,14 @@
 import { appClient } from '../support/home.js';
 import { useServer } from '../support/server.js';
 
-/** A server with tenants 1 to 3, and an administrator's token for each of the first two. */
+/** A server with tenants 1 to 3, and an administrator's token for each of the first two. `options` may be a function. */
 export function useAdminServer(options = {}) {
   const admin = { scope: 'menshen:admin' };
-  const server = useServer(() => ({
-    ...options,
-    clients: [
-      appClient('console', admin),
-      appClient('robot', { ...admin, authorities: ['ROLE_ADMIN'], tenant_id: 2 }),
-      ...(options.clients ?? []),
-    ],
-  }));
+  const server = useServer(() => {
+    const { clients = [], ...others } = typeof options === 'function' ? options() : options;
+    const robot = appClient('robot', { ...admin, authorities: ['ROLE_ADMIN'], tenant_id: 2 });
+    return { ...others, clients: [appClient('console', admin), robot, ...clients] };
+  });
   before(async () => {
     for (const id of ['2', '3']) await server.stores.organization.addTenant(id, `Tenant ${id}`, {});
     server.administrator = (tenantId) =>

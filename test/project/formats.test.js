@@ -28,6 +28,7 @@ const MIGRATIONS = {
   '011-ldap.ts': '7e5d2dc149645e14',
   '012-email-index.ts': 'd22479291780ca67',
   '013-fewer-import-indexes.ts': '458b3828260c926f',
+  '014-former-ldap-entry.ts': 'e673f5cd3d314768',
 };
 
 describe('stored formats', () => {

@@ -21,6 +21,7 @@ const MIGRATIONS: Record<string, Load> = {
   '011-ldap': () => import('./011-ldap.ts'),
   '012-email-index': () => import('./012-email-index.ts'),
   '013-fewer-import-indexes': () => import('./013-fewer-import-indexes.ts'),
+  '014-former-ldap-entry': () => import('./014-former-ldap-entry.ts'),
 };
 
 export const MIGRATION_NAMES = Object.keys(MIGRATIONS);

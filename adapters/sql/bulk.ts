@@ -1,6 +1,7 @@
 import type { Knex } from 'knex';
 import { BULK_SIZE, type Bulk, type InBulk } from '../../src/accounts/bulk.ts';
 import { conflict } from '../../src/errors.ts';
+import { findOverloads } from './authority-limits.ts';
 import type { Sql } from './connection.ts';
 import { createDirectory } from './directory.ts';
 import { factorRow } from './factors.ts';
@@ -56,6 +57,8 @@ function createBulk(sql: Sql, trx: Knex.Transaction): Bulk {
       const rows = assignments.map(({ userId, authority }) => ({ user_id: userId, authority }));
       await insertAll('authorities', rows, { key: ['user_id', 'authority'], action: 'ignore' });
     },
+
+    findOverloads: (tenantId, userIds) => findOverloads(sql, trx, tenantId, userIds),
 
     async findUsers(tenantId, { ids, usernameKeys = [], mobiles = [], externalIds = [], verifiedEmails = [] }) {
       const select = () =>

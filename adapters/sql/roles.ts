@@ -1,6 +1,10 @@
 import type { Knex } from 'knex';
+import { assertRolesFit } from '../../src/accounts/authority-limits.ts';
 import type { Role, Roles } from '../../src/accounts/directory.ts';
+import { gainsAuthority } from '../../src/accounts/status.ts';
+import { assertHoldersFit } from './authority-limits.ts';
 import type { Sql } from './connection.ts';
+import { lockTenant } from './tenant-lock.ts';
 
 export function createRoles(sql: Sql): Roles {
   const row = (db: Knex, tenantId: string, name: string) => db('roles').where({ tenant_id: tenantId, name });
@@ -14,25 +18,37 @@ export function createRoles(sql: Sql): Roles {
   const inTurn = (tenantId: string, name: string, change: (trx: Knex, before?: Role) => PromiseLike<unknown>) =>
     sql.write((db) =>
       db.transaction(async (trx) => {
-        await trx('tenants').where({ id: tenantId }).forUpdate().first('enabled');
+        await lockTenant(trx, tenantId);
         const [before] = await select(row(trx, tenantId, name));
         await change(trx, before);
         return before;
       }),
     );
 
+  /** For a role that has just been written. A change that adds nothing passes, so that what is past a limit can be mended. */
+  async function assertWithinLimits(trx: Knex, role: Role, before: Role | undefined): Promise<void> {
+    const gainsPermission = gainsAuthority(before?.permissions ?? [], role.permissions);
+    if (before && !gainsPermission) return;
+    const allRoles = await select(trx('roles').where({ tenant_id: role.tenantId }));
+    assertRolesFit(allRoles);
+    if (gainsPermission) await assertHoldersFit(sql, trx, role, allRoles);
+  }
+
   return {
     find: async (tenantId, name) => (await sql.read((db) => select(row(db, tenantId, name))))[0],
     list: (tenantId) => sql.search((db) => select(db('roles').where(tenantId ? { tenant_id: tenantId } : {}))),
     save: ({ tenantId, name, title, permissions }) =>
-      inTurn(tenantId, name, (trx, before) => {
-        const columns = {
+      inTurn(tenantId, name, async (trx, before) => {
+        const role = {
+          tenantId,
+          name,
           title: title === undefined ? (before?.title ?? null) : title,
-          permissions: JSON.stringify(permissions ?? before?.permissions ?? []),
+          permissions: permissions ?? before?.permissions ?? [],
         };
-        return before
-          ? row(trx, tenantId, name).update(columns)
-          : trx('roles').insert({ tenant_id: tenantId, name, ...columns });
+        const columns = { title: role.title, permissions: JSON.stringify(role.permissions) };
+        if (before) await row(trx, tenantId, name).update(columns);
+        else await trx('roles').insert({ tenant_id: tenantId, name, ...columns });
+        await assertWithinLimits(trx, role, before);
       }),
     remove: (tenantId, name) => inTurn(tenantId, name, (trx) => row(trx, tenantId, name).delete()),
   };

@@ -137,7 +137,9 @@ export function toUsers(rows: UserRow[]): User[] {
     };
     if (row.authority) user.authorities.push(row.authority);
     if (row.authorities) user.authorities = JSON.parse(row.authorities);
-    if (row.permissions) user.permissions = user.permissions.concat(JSON.parse(row.permissions).flat());
+    if (row.permissions) {
+      for (const permission of JSON.parse(row.permissions).flat()) user.permissions.push(permission);
+    }
     users.set(user.id, user);
   }
   for (const user of users.values()) {

@@ -1,13 +1,16 @@
 import { hash } from 'node:crypto';
 import type { Knex } from 'knex';
 import type { Users } from '../../src/accounts/directory.ts';
+import { gainsAuthority } from '../../src/accounts/status.ts';
 import { ADMIN_AUTHORITY, type User } from '../../src/accounts/user.ts';
 import { conflict } from '../../src/errors.ts';
 import { batched } from '../../src/state/batch.ts';
 import { usernameKey } from '../../src/values/username.ts';
+import { assertUserFits } from './authority-limits.ts';
 import type { Sql } from './connection.ts';
 import { brokenUniqueness, brokeReference } from './faults.ts';
 import { insertIdentity } from './identities.ts';
+import { lockTenant, shareTenantOf } from './tenant-lock.ts';
 import { lastUserId, reserveUserIds, retireUserId, skipUserIds } from './user-ids.ts';
 import { authorityRows, chunksOf, selectListedUsers, selectUsers, toColumns, toUsers } from './user-rows.ts';
 import { idsByWholeName, pageOfUsers } from './user-search.ts';
@@ -91,9 +94,19 @@ export function createUsers(sql: Sql): Users {
         .ignore();
   }
 
-  async function setAuthorities(trx: Knex.Transaction, id: string, authorities: string[]) {
-    await trx('authorities').where({ user_id: id }).delete();
+  async function insertAuthorities(trx: Knex.Transaction, id: string, authorities: string[]) {
     for (const chunk of chunksOf(authorities)) await trx('authorities').insert(authorityRows(id, chunk));
+  }
+
+  /** A change that adds nothing passes the limits, so that a user who is past one can be mended. */
+  async function replaceAuthorities(trx: Knex.Transaction, id: string, authorities: string[]) {
+    const before: string[] = await trx('authorities').where({ user_id: id }).pluck('authority');
+    await trx('authorities').where({ user_id: id }).delete();
+    await insertAuthorities(trx, id, authorities);
+    if (!gainsAuthority(before, authorities)) return;
+
+    const { tenantId } = await trx('users').where({ id }).first(sql.id('tenant_id', 'tenantId'));
+    await assertUserFits(sql, trx, tenantId, id);
   }
 
   return {
@@ -145,7 +158,8 @@ export function createUsers(sql: Sql): Users {
               tenant_id: user.tenantId,
               created_at: Date.now(),
             });
-            await setAuthorities(trx, id, user.authorities);
+            await insertAuthorities(trx, id, user.authorities);
+            if (user.authorities.length > 0) await assertUserFits(sql, trx, user.tenantId, id);
             if (identity) await insertIdentity(trx, { id, tenantId: user.tenantId }, identity);
             return (await byId(trx, id)) as User;
           })
@@ -157,8 +171,9 @@ export function createUsers(sql: Sql): Users {
         db
           .transaction(async (trx) => {
             // Such changes take turns, or two administrators could each remove the other.
-            if (keepAdministratorOf)
-              await trx('tenants').where({ id: keepAdministratorOf }).forUpdate().first('enabled');
+            if (keepAdministratorOf) await lockTenant(trx, keepAdministratorOf);
+            // So that no role grows between the check of the user's authorities and the commit.
+            if (changes.authorities) await shareTenantOf(trx, id);
             const wasAdministrator =
               keepAdministratorOf && (await findAdministrator(trx, keepAdministratorOf).where('users.id', id));
             if (changes.username) await freeName(trx, id);
@@ -167,7 +182,7 @@ export function createUsers(sql: Sql): Users {
               .where(ifStamp ? { id, stamp: ifStamp } : { id })
               .update({ ...toColumns(changes), id });
             if (!found) return undefined;
-            if (changes.authorities) await setAuthorities(trx, id, changes.authorities);
+            if (changes.authorities) await replaceAuthorities(trx, id, changes.authorities);
             if (changesHands) await removePersonalRows(trx, id);
             if (wasAdministrator && !(await findAdministrator(trx, keepAdministratorOf))) {
               throw conflict(

@@ -34,6 +34,12 @@ export interface Assignment {
   authority: string;
 }
 
+/** A user whose authorities are past a limit. `excess` says how, in words. */
+export interface Overload {
+  userId: Id;
+  excess: string;
+}
+
 /** The directory for imports: many rows a call, all in one transaction with no deadline. */
 export interface Bulk {
   /** For single rows, in the same transaction. */
@@ -46,6 +52,8 @@ export interface Bulk {
   /** Whether any user from this source has an authority. */
   hasAuthorities(source: string): Promise<boolean>;
   assign(assignments: Assignment[]): Promise<void>;
+  /** Among these users of one tenant. Neither `assign` nor `insertUsers` checks the limits by itself. */
+  findOverloads(tenantId: Id, userIds: Id[]): Promise<Overload[]>;
   /** The users who have one of the ids, or in this tenant one of the username keys or mobiles. */
   findUsers(
     tenantId: Id,

@@ -69,9 +69,9 @@ export interface Users {
   idsByWholeName(names: WholeNames, limit: number): Promise<Id[]>;
   /** In the order of the ids, from 0. */
   idAt(position: number): Promise<Id | undefined>;
-  /** The user and the identity, or neither: `id_taken`, `username_taken`, `mobile_taken`, `identity_taken`. */
+  /** The user and the identity, or neither: `id_taken`, `username_taken`, `mobile_taken`, `identity_taken`, and a 400 `too_many_authorities`. */
   insert(user: NewUser, identity?: Identity): Promise<User>;
-  /** `undefined` if the user is gone: `username_taken`, `mobile_taken`. */
+  /** `undefined` if the user is gone: `username_taken`, `mobile_taken`, and a 400 `too_many_authorities` if they gain one. */
   update(id: Id, changes: Partial<UserFields>, options?: UpdateOptions): Promise<User | undefined>;
   /** Writes only while the hash is still `from`, so that an upgrade cannot undo a change of password. */
   swapPasswordHash(id: Id, from: string, to: string): Promise<void>;
@@ -155,7 +155,10 @@ export interface Role {
 export interface Roles {
   find(tenantId: Id, name: string): Promise<Role | undefined>;
   list(tenantId?: Id): Promise<Role[]>;
-  /** Both give the role as it was before, also when two race. What `save` is not given stays. */
+  /**
+   * Both give the role as it was before, also when two race. What `save` is not given stays. A role that is new or gains a
+   * permission may meet a 400: `too_many_authorities` for one of its holders, or `roles_too_large` for its tenant.
+   */
   save(role: Pick<Role, 'tenantId' | 'name'> & Partial<Role>): Promise<Role | undefined>;
   remove(tenantId: Id, name: string): Promise<Role | undefined>;
 }

@@ -12,6 +12,8 @@ const VISIBLE_SELECTOR = /(?<=[\p{Extended_Pictographic}\p{Script=Han}\p{Script=
 /** What a spreadsheet makes of a long number. */
 export const SPREADSHEET_NUMBER = /^\d([.,]\d+)?E\+\d+$/i;
 
+export const LONGEST_AUTHORITY = 128;
+/** In one list: a user's own, or a role's permissions. */
 const MOST_AUTHORITIES = 5000;
 const LARGEST_ATTRIBUTES = 4096;
 
@@ -79,7 +81,7 @@ export function parseTenantExternalId(typed: string): string {
 }
 
 export function parseAuthorities(typed: string[]): string[] {
-  const authorities = typed.map((authority) => parseText(authority, 'authorities', 128));
+  const authorities = typed.map((authority) => parseText(authority, 'authorities', LONGEST_AUTHORITY));
   if (authorities.some((authority) => /[,;，]|^\[/.test(authority)))
     throw refuse('authorities', 'must not hold a comma or semicolon, or start with [');
   if (authorities.length > MOST_AUTHORITIES) throw refuse('authorities', `must number at most ${MOST_AUTHORITIES}`);

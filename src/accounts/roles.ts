@@ -62,6 +62,7 @@ export function createRoleCatalog({ roles, users, organization, signIns, generat
 
   return {
     find,
+    has: async (tenantId: Id, name: string) => (await roles.find(tenantId, name)) !== undefined,
     list: roles.list,
     endLostAccess,
 

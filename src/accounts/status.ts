@@ -57,3 +57,5 @@ export function losesAuthority(before: string[], after: string[]): boolean {
   const kept = new Set(after);
   return before.some((authority) => !kept.has(authority));
 }
+
+export const gainsAuthority = (before: string[], after: string[]) => losesAuthority(after, before);

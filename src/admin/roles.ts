@@ -27,7 +27,7 @@ export const roleRoutes = (route: Route, catalog: RoleCatalog) => [
     status: 201,
     async run({ admin, body: { tenant_id, name, ...input } }) {
       const tenantId = tenantFor(admin, tenant_id);
-      if ((await catalog.list(tenantId)).some((one) => one.name === parseRoleName(name)))
+      if (await catalog.has(tenantId, parseRoleName(name)))
         throw conflict('role_taken', 'a role has that name', 'name');
       return roleToJson(await catalog.set(tenantId, name, input, admin));
     },

@@ -4,6 +4,7 @@ import { changesHands } from '../accounts/ldap-entry.ts';
 import { emailKey } from '../values/email.ts';
 import type { Id } from '../values/id.ts';
 import { usernameKey } from '../values/username.ts';
+import { reportOverloads } from './authority-limits.ts';
 import { importFactor } from './factors.ts';
 import { type Claim, importLinks } from './links.ts';
 import { findRecords, markOf, type Run, toRecord } from './run.ts';
@@ -236,6 +237,8 @@ export function createUserImport(run: Run) {
     const added = await insert(fresh);
     for (const [row, userId] of added)
       seen.push(toRecord(run, marksOf(row).record, userId, snapshots.get(row) ?? null));
+    const authorized = added.filter(([row]) => row.authorities.length > 0);
+    await reportOverloads(run, tenantId, new Map(authorized.map(([row, userId]) => [userId, row.line])));
     await bulk.saveRecords(seen);
     await bulk.leaveMarks(fresh.map((row) => marksOf(row).imported));
 

@@ -5,6 +5,7 @@ import type { Identity } from '../accounts/user.ts';
 import { PROVIDER_ID } from '../config/provider.ts';
 import { type Id, isId } from '../values/id.ts';
 import { usernameKey } from '../values/username.ts';
+import { reportOverloads } from './authority-limits.ts';
 import { type CellReader, isInForce } from './cell-reader.ts';
 import { asList, asText, badCell } from './cells.ts';
 import { type Claim, importLinks } from './links.ts';
@@ -131,17 +132,30 @@ export async function importLinkBatch(run: Run, tenantId: Id, rows: LinkLine[]):
   if (!run.isWhole) await run.bulk.leaveMarks(rows.map(linkMark));
 }
 
+/** An authority that a row gives to a user. A table with no tenants may name users of any. */
+type RoleOfRow = Assignment & { tenantId: Id; line: number };
+
+async function assign(run: Run, assignments: RoleOfRow[]): Promise<void> {
+  await run.bulk.assign(assignments);
+  for (const tenantId of new Set(assignments.map((one) => one.tenantId))) {
+    const ofTenant = assignments.filter((one) => one.tenantId === tenantId);
+    await reportOverloads(run, tenantId, new Map(ofTenant.map(({ userId, line }) => [userId, line])));
+  }
+}
+
 export async function importRoleBatch(run: Run, roles: RoleImport, tenantId: Id, rows: RoleLine[]): Promise<void> {
-  const wanted = new Map<string, Assignment>();
+  const wanted = new Map<string, RoleOfRow>();
   for (const [row, user] of await withUsers(run, tenantId, rows, 'role')) {
     for (const key of row.roles) {
       const authority = await roles.authorityFor(user.tenantId, key, row.roleBy, user.usernameKey);
-      if (authority) wanted.set(markOf('authority', run.source, user.id, authority), { userId: user.id, authority });
+      if (!authority) continue;
+      const assignment = { userId: user.id, tenantId: user.tenantId, authority, line: row.line };
+      wanted.set(markOf('authority', run.source, user.id, authority), assignment);
     }
   }
   const records = await findRecords(run, [...wanted.keys()]);
   const fresh = [...wanted].flatMap(([mark, assignment]) => (records.has(mark) && !run.restores ? [] : assignment));
-  await run.bulk.assign(fresh);
+  await assign(run, fresh);
   await run.bulk.saveRecords(
     [...wanted].map(([mark, { userId, authority }]) => toRecord(run, mark, userId, { authority })),
   );

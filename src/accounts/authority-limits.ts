@@ -1,0 +1,77 @@
+// How much a user's authorities may come to. They are read at every sign-in, even with a wrong password, and go into every
+// token. With no bound, one tenant's administrator could make that work hold up every other tenant.
+
+import { invalidRequest, type Refusal } from '../errors.ts';
+import type { Role } from './directory.ts';
+import { LONGEST_AUTHORITY } from './fields.ts';
+
+const MIB = 1024 * 1024;
+const MOST_AUTHORITIES_OF_USER = 10_000;
+const MOST_BYTES_OF_USER = MIB;
+/** A tenant's roles are listed, and read at a change, all at once. */
+const MOST_ROLES = 10_000;
+const MOST_BYTES_OF_ROLES = 16 * MIB;
+
+/** In JSON, a name has two quotes and a comma around it. A character takes at most four bytes. */
+const MOST_BYTES_OF_AUTHORITY = 4 * LONGEST_AUTHORITY + 3;
+
+/** The size of a list as JSON, which is how a role's permissions are stored and how tokens carry authorities. */
+const bytesOf = (value: unknown) => Buffer.byteLength(JSON.stringify(value));
+
+const descending = (a: number, b: number) => b - a;
+
+export type AuthorityScale = ReturnType<typeof createAuthorityScale>;
+
+/** Holds users' authorities against the limits. `roles` must have every role that those authorities name. */
+export function createAuthorityScale(roles: Pick<Role, 'name' | 'permissions'>[]) {
+  const byName = new Map(roles.map(({ name, permissions }) => [name, { permissions, bytes: bytesOf(permissions) }]));
+
+  return {
+    /** Says how a user with these authorities of their own is past a limit, if they are. */
+    excessOf(own: string[]): string | undefined {
+      const held = own.flatMap((name) => byName.get(name) ?? []);
+
+      // A permission that several roles give is read once for each, and so counts once for each here.
+      const bytes = held.reduce((sum, role) => sum + role.bytes, bytesOf(own));
+      if (bytes > MOST_BYTES_OF_USER) {
+        return `${bytes} bytes of authorities, roles included, and the most is ${MOST_BYTES_OF_USER}`;
+      }
+
+      const countWithRepeats = held.reduce((sum, role) => sum + role.permissions.length, own.length);
+      if (countWithRepeats <= MOST_AUTHORITIES_OF_USER) return undefined;
+      const count = new Set([own, ...held.map((role) => role.permissions)].flat()).size;
+      if (count <= MOST_AUTHORITIES_OF_USER) return undefined;
+      return `${count} authorities, roles included, and the most is ${MOST_AUTHORITIES_OF_USER}`;
+    },
+
+    /** A user with at most this many authorities of their own is within the limits, even if those name the largest roles. */
+    safeCount(): number {
+      const sizes = [...byName.values()];
+      const counts = sizes.map(({ permissions }) => permissions.length).sort(descending);
+      const byteCounts = sizes.map(({ bytes }) => bytes).sort(descending);
+      let count = 0;
+      let bytes = bytesOf([]);
+      for (let safe = 0; ; safe++) {
+        count += 1 + (counts[safe] ?? 0);
+        bytes += MOST_BYTES_OF_AUTHORITY + (byteCounts[safe] ?? 0);
+        if (count > MOST_AUTHORITIES_OF_USER || bytes > MOST_BYTES_OF_USER) return safe;
+      }
+    },
+  };
+}
+
+/** `whose` names the user, and `excess` is what `excessOf` said. */
+export const tooManyAuthorities = (whose: string, excess: string, field: 'authorities' | 'permissions'): Refusal =>
+  invalidRequest('too_many_authorities', `${whose} would have ${excess}`, { field });
+
+/** `roles` are all of one tenant's. */
+export function assertRolesFit(roles: Role[]): void {
+  if (roles.length > MOST_ROLES) throw invalidRequest('roles_too_large', `a tenant has at most ${MOST_ROLES} roles`);
+
+  const bytes = bytesOf(roles.map(({ name, title, permissions }) => ({ name, title, permissions })));
+  if (bytes <= MOST_BYTES_OF_ROLES) return;
+  throw invalidRequest(
+    'roles_too_large',
+    `the tenant's roles would have ${bytes} bytes in all, and the most is ${MOST_BYTES_OF_ROLES}`,
+  );
+}

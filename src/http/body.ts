@@ -42,7 +42,10 @@ async function readAnyBody(ctx: Context): Promise<object> {
   const limit = bodyLimitOf(ctx.path);
   const { koaBody } = await import('koa-body');
   try {
-    await koaBody({ text: false, formLimit: limit, jsonLimit: limit, queryString: { depth: 0 } })(ctx, async () => {});
+    await koaBody({ text: false, formLimit: limit, jsonLimit: limit, queryString: { depth: 0, allowDots: false } })(
+      ctx,
+      async () => {},
+    );
   } catch (error) {
     // The parser's own message quotes the body.
     throw (error as { status?: number }).status === 413

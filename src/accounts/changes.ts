@@ -3,8 +3,8 @@
 import type { Settings } from '../config/settings.ts';
 import { emailKey, parseMailbox } from '../values/email.ts';
 import { parseMobile } from '../values/mobile.ts';
+import { areSameAttributes, parseAttributes } from './attributes.ts';
 import {
-  parseAttributes,
   parseAuthorities,
   parseEmail,
   parseExternalId,
@@ -45,6 +45,7 @@ export const BLANK_USER = {
 export function withoutUnchanged(user: User, input: UserChanges): UserChanges {
   const changes = { ...input };
   if (changes.username === user.username) delete changes.username;
+  if (areSameAttributes(changes.attributes, user.attributes)) delete changes.attributes;
   return changes;
 }
 

@@ -15,7 +15,6 @@ export const SPREADSHEET_NUMBER = /^\d([.,]\d+)?E\+\d+$/i;
 export const LONGEST_AUTHORITY = 128;
 /** In one list: a user's own, or a role's permissions. */
 const MOST_AUTHORITIES = 5000;
-const LARGEST_ATTRIBUTES = 4096;
 
 const refuse = (field: string, rule: string) => invalidRequest(`${field}_invalid`, `${field} ${rule}`, { field });
 
@@ -63,14 +62,6 @@ export const parseExternalId = (typed: string) => parseText(typed, 'external_id'
 /** Tools show a GUID in either case, and some in braces. */
 export const parseLdapEntryId = (typed: string) =>
   parseText(typed, 'ldap_entry_id', 255).replace(/^\{?([\da-f-]{36})\}?$/i, (_, guid) => guid.toLowerCase());
-
-export function parseAttributes(given: unknown): Record<string, unknown> {
-  if (typeof given !== 'object' || given === null || Array.isArray(given))
-    throw refuse('attributes', 'must be a JSON object');
-  if (JSON.stringify(given).length > LARGEST_ATTRIBUTES)
-    throw refuse('attributes', `must have at most ${LARGEST_ATTRIBUTES} characters as JSON`);
-  return given as Record<string, unknown>;
-}
 
 /** A number in a request names a tenant by its own id, and so could never reach this one. */
 export function parseTenantExternalId(typed: string): string {

@@ -1,7 +1,8 @@
 // The cells of a user's row that hold JSON, as our own exports write them.
 
 import { z } from 'zod';
-import { parseAttributes, parseName, parseOpenId } from '../accounts/fields.ts';
+import { parseAttributes } from '../accounts/attributes.ts';
+import { parseName, parseOpenId } from '../accounts/fields.ts';
 import { parseRoleName } from '../accounts/roles.ts';
 import type { Identity } from '../accounts/user.ts';
 import { PROVIDER_ID } from '../config/provider.ts';
@@ -50,4 +51,6 @@ export const asIdentities = jsonCell(
   'a JSON list of { provider_id, open_id }',
 );
 
-export const asAttributes = jsonCell(parseAttributes, 'a small JSON object');
+const asAnyJson = jsonCell((value) => value, 'a JSON object');
+
+export const asAttributes = (value: unknown, column: string) => parseAttributes(asAnyJson(value, column));

@@ -6,31 +6,11 @@ import { DATABASES, describeOn } from '../support/backends.js';
 import { expectAccessible, useChromium } from '../support/chromium.js';
 import { PASSWORD } from '../support/home.js';
 import { UNTHROTTLED, withServer } from '../support/server.js';
-import { createVisitor, signInOn } from '../support/visitor.js';
+import { consoleOf, send } from './support.js';
 
 const SETTINGS = { ...UNTHROTTLED, admin: { console: true, editClients: true } };
 const PAGES = ['', '/users', '/roles', '/departments', '/tenants', '/clients', '/audit'];
 const HOSTILE = '<img src=x onerror=alert(1)>"';
-
-/** Gives a way to open the console's pages as that user. */
-async function consoleOf(server, user) {
-  const visitor = createVisitor();
-  const first = await signInOn(await visitor.open(`${server.issuer}/admin?tenant_id=${user.tenantId}`), user);
-  return Object.assign((path) => visitor.open(`${server.issuer}/admin${path}`), { first, visitor });
-}
-
-/** Sends a form as a browser would: with all that it shows, and `fields` typed over that. */
-function send(page, action, fields = {}) {
-  const marker = `[name=action][value=${action}]`;
-  const form = page.dom.querySelector(marker).closest('form');
-  const shown = form
-    .querySelectorAll('input:not([type=checkbox]), [checked], textarea, select')
-    .map((input) => [
-      input.attributes.name,
-      input.tagName === 'TEXTAREA' ? input.text : (input.querySelector('[selected]') ?? input).attributes.value,
-    ]);
-  return page.submit({ ...Object.fromEntries(shown), ...fields }, marker);
-}
 
 describeOn(DATABASES, 'the console', (backend) => {
   const server = useAdminServer({ backend, settings: SETTINGS });

@@ -3,12 +3,13 @@ import { BULK_SIZE, type Bulk, type InBulk } from '../../src/accounts/bulk.ts';
 import { conflict } from '../../src/errors.ts';
 import { findOverloads } from './authority-limits.ts';
 import type { Sql } from './connection.ts';
+import { assertNotTooDeep } from './departments.ts';
 import { createDirectory } from './directory.ts';
 import { factorRow } from './factors.ts';
 import { brokenUniqueness } from './faults.ts';
 import { manyRows } from './many-rows.ts';
 import { raiseLastUserId, reserveUserIds, skipUserIds } from './user-ids.ts';
-import { authorityRows, toColumns } from './user-rows.ts';
+import { authorityRows, chunksOf, toColumns } from './user-rows.ts';
 
 /** For the one connection that writes. They count only if they come before the transaction. */
 const SQLITE_PRAGMAS = [
@@ -120,6 +121,7 @@ function createBulk(sql: Sql, trx: Knex.Transaction): Bulk {
         'departments',
         missing.map(({ id, parentId, name }) => ({ tenant_id: tenantId, id, parent_id: parentId, name })),
       );
+      for (const chunk of chunksOf(missing)) await assertNotTooDeep(sql, trx, tenantId, chunk);
       return missing.length;
     },
 

@@ -64,7 +64,7 @@ export interface Bulk {
   /** Which of these marks an import has left. */
   findMarks(marks: string[]): Promise<Set<string>>;
   leaveMarks(marks: string[]): Promise<void>;
-  /** Adds those that are missing, and gives how many that was. */
+  /** Adds those that are missing, and gives how many that was: `department_too_deep`. */
   ensureDepartments(tenantId: Id, departments: Department[]): Promise<number>;
   /** Makes new ids come after this one. */
   raiseLastUserId(id: number): Promise<void>;

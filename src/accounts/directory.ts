@@ -136,9 +136,9 @@ export interface Department {
 export interface Departments {
   find(tenantId: Id, id: Id): Promise<Department | undefined>;
   list(tenantId?: Id): Promise<Department[]>;
-  /** `id_taken`. */
+  /** `id_taken`, and a 400 `department_too_deep`. */
   insert(department: Department): Promise<void>;
-  /** `department_cycle` if the new parent is the department itself or lies below it, also when two moves race. */
+  /** `department_cycle` if the new parent is the department itself or lies below it, and a 400 `department_too_deep`, also when two moves race. */
   update(tenantId: Id, id: Id, changes: Partial<Pick<Department, 'parentId' | 'name'>>): Promise<void>;
   /** `department_in_use` while it has users or children. */
   remove(tenantId: Id, id: Id): Promise<void>;

@@ -1,25 +1,14 @@
 import { z } from 'zod';
-import type { Department } from '../accounts/directory.ts';
 import { departmentToJson, tenantToJson } from '../accounts/json.ts';
 import type { Organization } from '../accounts/organization.ts';
 import { jsonId } from '../api/answers.ts';
 import { id as bodyId } from '../config/values.ts';
 import { assertUnconfined, tenantFor, within } from './administrator.ts';
+import { toTree } from './department-tree.ts';
 import { inTenant, type Route } from './route.ts';
 
 const tenant = z.object({ id: jsonId, name: z.string(), enabled: z.boolean(), external_id: z.string().nullable() });
 const department = z.object({ id: jsonId, tenant_id: jsonId, parent_id: jsonId.nullable(), name: z.string() });
-
-function toTree(departments: Department[]) {
-  const nodes = new Map(departments.map((one) => [one.id, { ...departmentToJson(one), children: [] as object[] }]));
-  const roots = [];
-  for (const { id, parentId } of departments) {
-    const node = nodes.get(id) as NonNullable<ReturnType<typeof nodes.get>>;
-    if (parentId === null) roots.push(node);
-    else nodes.get(parentId)?.children.push(node);
-  }
-  return roots;
-}
 
 export const tenantRoutes = (route: Route, organization: Organization) => [
   route('get', '/api/tenants', {

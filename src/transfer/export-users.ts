@@ -1,3 +1,4 @@
+import { pathTo } from '../accounts/department-tree.ts';
 import { type Directory, pagesOfUsers } from '../accounts/directory.ts';
 import { userToJson } from '../accounts/json.ts';
 import type { Vault } from '../state/vault.ts';
@@ -34,16 +35,13 @@ async function* pagesOfRecords(
     const own = allRoles.filter((role) => role.tenantId === tenant);
     return own.length > 0 ? own.map(({ name, title, permissions }) => ({ name, title, permissions })) : undefined;
   }
-  function pathTo(tenant: Id, id: Id | null): { id: Id; name: string }[] {
-    const department = departmentsById.get(`${tenant} ${id}`);
-    return department ? [...pathTo(tenant, department.parentId), { id: department.id, name: department.name }] : [];
-  }
 
   for await (const page of pagesOfUsers(users, { tenantId })) {
     const linked = await identities.listForAll(page.map(({ id }) => id));
     const enrolled = await factors.listFor(page.flatMap(({ id, hasFactor }) => (hasFactor ? id : [])));
     yield page.map((user) => {
-      const deptPath = pathTo(user.tenantId, user.deptId);
+      const findDepartment = (id: Id) => departmentsById.get(`${user.tenantId} ${id}`);
+      const deptPath = pathTo(user.deptId, findDepartment).map(({ id, name }) => ({ id, name }));
       const record = {
         ...userToJson(user),
         password: user.passwordHash,

@@ -37,11 +37,12 @@ export function consentStep({ provider, currentUsers, consents, businessFields, 
       interaction.session && (await provider.Session.findByUid(interaction.session.uid)),
     );
     if (!user) throw new errors.SessionNotFound('the user is no longer signed in');
-    const scopes = scopesOf(interaction.params.scope as string | undefined);
 
     const apis: string[] | undefined = interaction.params.apis
       ? JSON.parse(String(interaction.params.apis))
       : undefined;
+    // What is shown and what is stored. A request that an earlier release began may hold scopes that its APIs lack.
+    const scopes = scopesOf(resources.narrowScope(interaction.params.scope as string | undefined, apis));
 
     const warning = client.self_registered && describeRedirect(String(interaction.params.redirect_uri));
     const links = { policy: client.policy_uri, terms: client.tos_uri };
@@ -49,7 +50,7 @@ export function consentStep({ provider, currentUsers, consents, businessFields, 
       flow.render('consent', {
         ...outcome,
         ...warning,
-        scopes: scopesOf(resources.narrowScope(scopes.join(' '), apis)),
+        scopes,
         apis,
         fields: businessFields.aboutUser(client),
         links,

@@ -89,6 +89,7 @@ export async function wireProtocol(backend: Backend, logic: SignInLogic, web: We
       tokens,
       clients,
       selfRegistered,
+      resources,
       lifetimes,
       reuseGrace,
       onReuse: revocation.onReuse,

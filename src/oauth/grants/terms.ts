@@ -1,4 +1,4 @@
-import type { KoaContextWithOIDC } from 'oidc-provider';
+import { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import { clientOf } from '../clients/entries.ts';
 import type { Resources, Targets } from '../clients/resources.ts';
 import { resolveScope } from '../clients/scopes.ts';
@@ -15,4 +15,20 @@ export function settleTerms(
   const audience = resources.pick(client, targets);
   if (audience) oauthState(ctx).audience = { access: audience, granted: audience };
   return resolveScope(client, scope, resources.narrowScope(client.scope, audience));
+}
+
+/**
+ * The same, for a request that the user is asked to allow. Scopes that its APIs do not have are left out here, so that
+ * the consent page, the stored consent, the grant and the refresh token all have the same ones.
+ */
+export function settleConsentTerms(
+  ctx: KoaContextWithOIDC,
+  resources: Resources,
+  scope: string | undefined,
+  targets: Targets,
+): string {
+  const asked = settleTerms(ctx, resources, scope, targets);
+  const kept = resources.narrowScope(asked, oauthState(ctx).audience?.granted) ?? '';
+  if (asked && !kept) throw new errors.InvalidScope('none of the scopes is for the API that the request names', asked);
+  return kept;
 }

@@ -12,6 +12,7 @@ import type { ClientList } from '../../config/client-list.ts';
 import type { Store } from '../../state/store.ts';
 import { digest, type Vault } from '../../state/vault.ts';
 import { clientOf } from '../clients/entries.ts';
+import type { Resources } from '../clients/resources.ts';
 import type { SelfRegisteredClients } from '../clients/self-registered.ts';
 import { oauthState } from '../state.ts';
 import type { TokenCheck } from '../tokens/check.ts';
@@ -32,6 +33,7 @@ interface Parts {
   tokens: TokenCheck;
   clients: ClientList;
   selfRegistered: SelfRegisteredClients;
+  resources: Resources;
   lifetimes: Lifetimes;
   /** The seconds for which a rotated refresh token still works. */
   reuseGrace: number;
@@ -60,10 +62,22 @@ export function createAdapter({
   tokens,
   clients,
   selfRegistered,
+  resources,
   lifetimes,
   reuseGrace,
   onReuse,
 }: Parts): AdapterFactory {
+  /**
+   * Settles the scope that a refresh asks for, and gives it. Some libraries repeat all that they first asked for, so
+   * what the token's APIs do not have is left out again. If that leaves nothing, the scope stays as it was sent.
+   */
+  function settleRefreshScope({ oidc: { params = {} } }: KoaContextWithOIDC, token: TokenRecord): string | undefined {
+    const asked = params.scope as string | undefined;
+    const scope = resources.narrowScope(asked, token.audience) || asked;
+    params.scope = scope;
+    return scope;
+  }
+
   /**
    * Has our token check judge what `find` finds. The record goes on to oidc-provider whatever the verdict, since it
    * must still detect a reuse. `findAccount` and the introspection policy then refuse by the verdict.
@@ -76,7 +90,7 @@ export function createAdapter({
       const isRefresh = ctx.oidc.route === 'token' && found.kind === 'RefreshToken';
       oauthState(ctx).verdict = await tokens.check(found as TokenRecord, {
         readAccount: ctx.oidc.route === 'userinfo',
-        scope: isRefresh ? (ctx.oidc.params?.scope as string | undefined) : undefined,
+        scope: isRefresh ? settleRefreshScope(ctx, found as TokenRecord) : undefined,
       });
       return found;
     };

@@ -5,7 +5,7 @@ import { entryOf } from '../clients/entries.ts';
 import type { Resources } from '../clients/resources.ts';
 import type { SelfRegisteredClients } from '../clients/self-registered.ts';
 import { rawParams, sentTargets } from '../grants/request.ts';
-import { settleTerms } from '../grants/terms.ts';
+import { settleConsentTerms, settleTerms } from '../grants/terms.ts';
 import { oauthState } from '../state.ts';
 import { audClaim } from '../tokens/formats.ts';
 import type { Revocation } from '../tokens/revocation.ts';
@@ -23,7 +23,8 @@ function settleRequest(ctx: KoaContextWithOIDC, resources: Resources): undefined
   // A request that was pushed, or has been through the pages, has its APIs where we put them.
   const isFirstHand = !pushed && !/resume|verification/.test(route);
   const targets = isFirstHand ? sentTargets(ctx) : { resource: JSON.parse(String(params.apis ?? '[]')), audience: [] };
-  params.scope = settleTerms(ctx, resources, `${params.scope ?? ''}${dropped}`, targets) || undefined;
+  const settle = route === 'token' ? settleTerms : settleConsentTerms;
+  params.scope = settle(ctx, resources, `${params.scope ?? ''}${dropped}`, targets) || undefined;
   params.apis = JSON.stringify(oauthState(ctx).audience?.granted);
 }
 

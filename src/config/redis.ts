@@ -1,15 +1,27 @@
 import { z } from 'zod';
 import { SetupError } from '../errors.ts';
-import { parseConnectionUrl, readableBy, refuseRest, takeNumber, takeOptions, takeParam } from './connection-url.ts';
+import {
+  parseConnectionUrl,
+  readableBy,
+  refuseRest,
+  takeNumber,
+  takeOptions,
+  takeParam,
+  takeParams,
+} from './connection-url.ts';
 import { TLS_PARAMS, takeTls } from './tls.ts';
 import { text } from './values.ts';
 
-const TEXT_OPTIONS = ['keyPrefix', 'connectionName', 'path'];
+const TEXT_OPTIONS = ['connectionName', 'path'];
 const NUMBER_OPTIONS = ['family', 'protocol', 'connectTimeout', 'keepAlive'];
+
+/** ioredis would put its `keyPrefix` on some of our commands and not on others, so that a code could be used twice. */
+const NO_KEY_PREFIX = 'has keyPrefix, which Menshen cannot honour. Remove it, and use the setting redisPrefix';
 
 export function parseRedisUrl(written: string) {
   if (!/^rediss?:\/\//.test(written)) throw new SetupError('must start with redis:// or rediss://');
   const url = parseConnectionUrl(written);
+  if (takeParams(url, ['keyPrefix']).length > 0) throw new SetupError(NO_KEY_PREFIX);
   if (url.path && !/^\d+\/?$/.test(url.path)) throw new SetupError('must end in the number of a database, or in none');
   const named = takeNumber(url, 'db');
   const db = url.path ? Number.parseInt(url.path, 10) : named;
@@ -42,18 +54,25 @@ const connection = {
   tls: z.union([z.boolean(), z.stringbool({ truthy: ['true'], falsy: ['false'] }), tlsOptions]).prefault(false),
 };
 
+/** The settings of several nodes. Like any unknown key, `keyPrefix` is refused, but with what to use instead. */
+const nodes = <Shape extends z.ZodRawShape>(shape: Shape) =>
+  z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys' && issue.keys.includes('keyPrefix') ? NO_KEY_PREFIX : undefined,
+  });
+
 export const redisSchema = z
   .union(
     [
       z.string(),
-      z.strictObject({
+      nodes({
         sentinels: z.array(address).min(1),
         name: text.describe('The name of the master'),
         sentinelPassword: text.optional(),
         db: z.int().min(0).optional(),
         ...connection,
       }),
-      z.strictObject({ cluster: z.array(address).min(1), ...connection }),
+      nodes({ cluster: z.array(address).min(1), ...connection }),
     ],
     { error: 'must be a redis:// or rediss:// URL, { "sentinels", "name" } or { "cluster" }' },
   )

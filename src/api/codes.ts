@@ -4,8 +4,6 @@ import type { Organization } from '../accounts/organization.ts';
 import { appDevice } from '../caller.ts';
 import type { Captchas } from '../codes/captchas.ts';
 import type { OneTimeCodes } from '../codes/one-time-codes.ts';
-import { scopesOf } from '../config/client.ts';
-import type { ClientList } from '../config/client-list.ts';
 import { forbidden, invalidRequest } from '../errors.ts';
 import { readBody } from '../http/body.ts';
 import type { Callers } from '../http/callers.ts';
@@ -13,12 +11,11 @@ import { channelIn, codeCredentials } from '../http/credentials.ts';
 import type { Operation } from '../http/operation.ts';
 import { allParams, bodyParams, parseParams, required, toParams } from '../http/params.ts';
 import type { ClientAuthentication } from '../oauth/clients/authentication.ts';
-import { ACCOUNT_SCOPE } from '../oauth/clients/scopes.ts';
 import { resolveTenantNames, tenantOf } from '../oauth/clients/tenant.ts';
-import { type Bearer, tokenInHeader } from '../oauth/tokens/bearer.ts';
 import type { CodeProof } from '../signin/code.ts';
 import { type Tickets, ticketInvalid } from '../signin/tickets.ts';
 import { CHANNEL_NAMES, CHANNELS, type Channel } from '../values/channel.ts';
+import type { AccountCodeRules } from './account-codes.ts';
 
 interface Parts {
   captchas: Captchas;
@@ -26,8 +23,7 @@ interface Parts {
   codeProof: CodeProof;
   tickets: Tickets;
   organization: Organization;
-  clients: ClientList;
-  bearer: Bearer;
+  accountCodes: AccountCodeRules;
   callers: Callers;
   clientAuthentication: ClientAuthentication;
 }
@@ -74,8 +70,7 @@ export function codeOperations({
   codeProof,
   tickets,
   organization,
-  clients,
-  bearer,
+  accountCodes,
   callers,
   clientAuthentication,
 }: Parts): Operation[] {
@@ -98,24 +93,21 @@ export function codeOperations({
       throw invalidRequest('parameter_missing', 'send the deviceId header');
     }
     const sent = await allParams(ctx);
-    const [address, params] = [required(sent, CHANNELS[channel].address), parseParams(sendParams(channel), sent)];
+    const address = required(sent, CHANNELS[channel].address);
+    const params = parseParams(sendParams(channel), sent);
     const { purpose, imageCode, signupTicket } = params;
-    const isForAccount = purpose !== 'login' && purpose !== 'verify';
-    // A code for a new number goes to any number, which nobody should pay for where no app could use it.
-    if (isForAccount && !clients.all().some(({ scope }) => scopesOf(scope).includes(ACCOUNT_SCOPE)))
-      throw invalidRequest('parameter_invalid', `purpose: ${purpose} needs a client with the scope ${ACCOUNT_SCOPE}`, {
-        field: 'purpose',
-      });
-    const holder =
-      purpose === CHANNELS[channel].address && tokenInHeader(ctx).length > 0 ? await bearer(ctx) : undefined;
+    const isForNewAddress = purpose === CHANNELS[channel].address;
+    const tokenTenant = isForNewAddress ? await accountCodes.tenantOfToken(ctx) : undefined;
     const client = clientAuthentication.named(ctx, params);
     const ticket = signupTicket === undefined ? undefined : await tickets.peek(signupTicket);
-    const tenantId = tenantOf(
-      ctx,
-      client,
-      (await resolveTenantNames(ctx, organization, params.tenant_id)) ?? ticket?.tenantId ?? holder?.issuance.tenantId,
-    );
+
+    const namedTenant = await resolveTenantNames(ctx, organization, params.tenant_id);
+    const tenantId = tenantOf(ctx, client, namedTenant ?? ticket?.tenantId ?? tokenTenant);
     if (signupTicket !== undefined && ticket?.tenantId !== tenantId) throw ticketInvalid();
+    if (tokenTenant !== undefined && tokenTenant !== tenantId)
+      throw invalidRequest('tenant_mismatch', "the token is another tenant's");
+    if (isForNewAddress || purpose === 'reset') accountCodes.assertHasApp(tenantId, purpose);
+    if (isForNewAddress) await accountCodes.assertTenantIsOpen(tenantId);
 
     ctx.body = await codeProof.sendCode({ channel, tenantId, address, purpose }, owner(ctx, client?.client_id), {
       imageCode,

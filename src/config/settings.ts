@@ -151,7 +151,10 @@ export const settingsSchema = z
       required: z.enum(['enrolled', 'admins', 'all']).default('enrolled').describe('Who needs a second factor'),
     }),
     passkeys: passkeysSchema.nullable().prefault(null),
-    account: section({ selfDelete: z.boolean().default(false).describe('Users may delete their own account') }),
+    account: section({
+      selfDelete: z.boolean().default(false).describe('Users may delete their own account'),
+      codesNeedToken: z.boolean().default(false).describe("A code for a new mobile or email needs the account's token"),
+    }),
     lockout: section({
       failures: count.default(10),
       failuresPerAddress: count.default(100),

@@ -5,6 +5,7 @@ import { profileRoutes } from '../api/account/profile.ts';
 import { createAccountRoute } from '../api/account/route.ts';
 import { scanRoutes } from '../api/account/scans.ts';
 import { signInRoutes } from '../api/account/sign-ins.ts';
+import { createAccountCodeRules } from '../api/account-codes.ts';
 import { codeOperations } from '../api/codes.ts';
 import { healthOperations } from '../api/health.ts';
 import { type ApiOperation, tokenOperations } from '../api/operations.ts';
@@ -25,7 +26,7 @@ import type { Web } from './web.ts';
 /** Every route that a program calls. */
 export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol: Protocol) {
   const { settings, accounts, factors, signIns, organization, roleCatalog, limits, trail } = backend;
-  const { users, identities } = backend.directory;
+  const { users, tenants, identities } = backend.directory;
   const { captchas, codes, codeProof, tickets, register, authenticate, newPasswords, providers } = logic;
   const { issuer, clients, callers } = web;
   const { tokens, resources, bearer, assertPossession, mfaTokens, keys, clientAuthentication } = protocol;
@@ -46,8 +47,7 @@ export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol
       codeProof,
       tickets,
       organization,
-      clients,
-      bearer,
+      accountCodes: createAccountCodeRules({ settings: settings.account, clients, tenants, bearer }),
       callers,
       clientAuthentication,
     }),

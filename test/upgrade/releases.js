@@ -4,8 +4,6 @@ import { expect } from 'chai';
 import { ROOT } from '../support/cli.js';
 import { eventually, launch, run, tempDir } from '../support/processes.js';
 
-const FIRST_RELEASE = 'd54d05b';
-
 async function outputOf(program, args, options) {
   const { code, stdout, stderr } = await run(program, args, options);
   expect(code, `${args.join(' ')}\n${stdout}${stderr}`).to.equal(0);
@@ -44,19 +42,30 @@ function releaseAt(root) {
 
 export const today = releaseAt(ROOT);
 
-export async function buildFirstRelease() {
-  const found = await run('git', ['cat-file', '-e', `${FIRST_RELEASE}^{commit}`], { cwd: ROOT });
+/** Builds a commit from git. It runs on the checkout's node_modules, so a package that it needs has to stay there. */
+async function buildRelease(commit) {
+  const found = await run('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: ROOT });
   if (found.code !== 0) {
     throw new Error(
-      `The first release, commit ${FIRST_RELEASE}, is not here. Use a git clone with its history: git fetch --unshallow`,
+      `The release at commit ${commit} is not here. Use a git clone with its history: git fetch --unshallow`,
     );
   }
   // With its own package.json at the top, it finds its own views and examples, and not the checkout's.
-  const [root, archive] = [tempDir(), join(tempDir(), 'release.tar')];
-  await outputOf('git', ['archive', '--output', archive, FIRST_RELEASE], { cwd: ROOT });
+  const root = tempDir();
+  const archive = join(tempDir(), 'release.tar');
+  await outputOf('git', ['archive', '--output', archive, commit], { cwd: ROOT });
   await outputOf('tar', ['-xf', archive, '-C', root]);
   symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'));
   // Its types were checked against the dependencies of its day, and newer ones may disagree.
   await outputOf(join(ROOT, 'node_modules/.bin/tsc'), ['--noCheck'], { cwd: root });
   return releaseAt(root);
+}
+
+/** The release at `commit`, for the enclosing suite. It is built before the suite's first test. */
+export function useRelease(commit) {
+  const release = {};
+  before(`build ${commit}`, async () => {
+    Object.assign(release, await buildRelease(commit));
+  });
+  return release;
 }

@@ -21,7 +21,7 @@ function differences(old, now, path, options) {
  * fine. New items in a list are not, unless `listsMayGrow`: one more authority or scope is no harmless addition.
  */
 export function expectSameFields(old, now, options = {}) {
-  expect(old, 'what the first release gave').not.to.be.empty;
+  expect(old, 'what the old release gave').not.to.be.empty;
   const found = differences(old, now, '', options);
-  if (found.length > 0) expect.fail(`Not as in the first release:\n${found.join('\n')}`);
+  if (found.length > 0) expect.fail(`Not as in the old release:\n${found.join('\n')}`);
 }

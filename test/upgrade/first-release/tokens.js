@@ -1,7 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { createRemoteJWKSet, exportJWK, generateKeyPair, jwtVerify, SignJWT } from 'jose';
-import { ok } from '../support/api.js';
-import { PASSWORD } from '../support/home.js';
+import { ok } from '../../support/api.js';
+import { PASSWORD } from '../../support/home.js';
 
 const signIn = { grant_type: 'password', username: 'zhangsan', password: PASSWORD, tenant_id: 2 };
 const ownToken = { grant_type: 'client_credentials' };

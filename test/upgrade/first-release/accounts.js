@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs';
-import { ok } from '../support/api.js';
-import { PASSWORD, writeFiles } from '../support/home.js';
+import { ok } from '../../support/api.js';
+import { PASSWORD, writeFiles } from '../../support/home.js';
 
 export const LONG_ID = '1712345678901234567';
 export const IMPORTED_PASSWORD = 'Old-password-1';
 export const MOBILES = { zhangsan: '+8613800138000', texter: '+8613800138001' };
 
-const fixture = JSON.parse(readFileSync(new URL('../fixtures/hashes.json', import.meta.url)));
+const fixture = JSON.parse(readFileSync(new URL('../../fixtures/hashes.json', import.meta.url)));
 const formats = ['bcrypt-2a', 'noop', 'pbkdf2', 'scrypt', 'argon2', 'sha256', 'md5-salted'];
 
 /** By username. These users do not sign in before the upgrade, which would turn each hash into bcrypt. */
@@ -15,12 +15,9 @@ export const HASHES = {
   reversed: `{reversed}${[...IMPORTED_PASSWORD].reverse().join('')}`,
 };
 
-/** Tenants, departments, users and links, through the commands and the admin API. Gives an administrator's calls. */
+/** Tenants, departments, users and links, through the commands and the admin API. Gives the ids of the API's users. */
 export async function makeAccounts(site) {
-  const { username, password } = site.admin;
-  const { access_token } = ok(await site.password(username, { password }, { client: 'console' }));
-  const admin = async (path, options) => site.call(`/admin${path}`, { bearer: access_token, ...options });
-  const create = async (path, json) => ok(await admin(`/api${path}`, { json }), 201);
+  const create = async (path, json) => ok(await site.admin(`/api${path}`, { json }), 201);
 
   await site.command('tenants add 2 分公司');
   await site.command('depts add 10 Sales --tenant 2');
@@ -35,7 +32,7 @@ export async function makeAccounts(site) {
   const rows = Object.entries(HASHES).map(([name, hash], index) => `${index + 1},${name},"${hash}",ROLE_OLD`);
   writeFiles(site.home, { 'users.csv': ['id,username,password,roles', ...rows, '99,removed,,'].join('\n') });
   await site.command('users import users.csv');
-  ok(await admin('/api/users/99', { method: 'DELETE' }), 204);
+  ok(await site.admin('/api/users/99', { method: 'DELETE' }), 204);
 
   const users = {
     ...Object.fromEntries(['browser', 'latecomer', 'leaver', 'forgetful', 'guessed', 'barred'].map((name) => [name])),
@@ -48,8 +45,7 @@ export async function makeAccounts(site) {
   };
   await create('/tenants', { id: 3, name: 'Closed' });
   const ids = {};
-  for (const [name, fields] of Object.entries(users))
-    ids[name] = (await create('/users', { username: name, password: PASSWORD, ...fields })).id;
-  ok(await admin('/api/tenants/3', { method: 'PATCH', json: { enabled: false } }));
-  return { admin, ids };
+  for (const [name, fields] of Object.entries(users)) ids[name] = (await site.addUser(name, fields)).id;
+  ok(await site.admin('/api/tenants/3', { method: 'PATCH', json: { enabled: false } }));
+  return ids;
 }

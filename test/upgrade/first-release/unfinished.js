@@ -1,5 +1,5 @@
-import { ok, refused } from '../support/api.js';
-import { authorizeUrl, codeFor, createVisitor, exchange } from '../support/visitor.js';
+import { ok, refused } from '../../support/api.js';
+import { authorizeUrl, codeFor, createVisitor, exchange } from '../../support/visitor.js';
 import { MOBILES } from './accounts.js';
 
 export const SHOP = { client_id: 'shop', scope: 'openid profile' };

@@ -1,10 +1,10 @@
-// Calls that are made of both releases. Each function gives their answers by name.
+// Calls that are made of the old release and today's build. Each function gives their answers by name.
 import { expect } from 'chai';
-import { ok } from '../support/api.js';
-import { PASSWORD } from '../support/home.js';
-import { authorizeUrl, createVisitor, signInOn } from '../support/visitor.js';
+import { ok } from '../../support/api.js';
+import { PASSWORD } from '../../support/home.js';
+import { authorizeUrl, createVisitor, signInOn } from '../../support/visitor.js';
+import { OWN_LAYOUT } from '../site.js';
 import { LONG_ID } from './accounts.js';
-import { OWN_LAYOUT } from './site.js';
 
 const answersTo = async (names, ask) =>
   Object.fromEntries(await Promise.all(names.map(async (name) => [name, await ask(name)])));
@@ -13,8 +13,8 @@ const read = (call, paths) => answersTo(paths, async (path) => ok(await call(pat
 
 export const readKeys = (site) => read(site.call, ['/oauth/jwks', '/oauth/token_key']);
 
-export async function readMetadata(site, admin) {
-  const { paths } = ok(await admin('/openapi.json'));
+export async function readMetadata(site) {
+  const { paths } = ok(await site.admin('/openapi.json'));
   return {
     ...(await read(site.call, [
       '/.well-known/openid-configuration',
@@ -26,8 +26,8 @@ export async function readMetadata(site, admin) {
   };
 }
 
-export const readAdminApi = (admin, until) =>
-  read(admin, [
+export const readAdminApi = (site, until) =>
+  read(site.admin, [
     '/api/users',
     '/api/users?limit=2',
     '/api/users?q=zhang&tenant_id=2&dept_id=11',
@@ -92,7 +92,7 @@ export async function otherGrants(site, wechat, name) {
   };
 }
 
-/** The pages that the operator's copies of the first templates make. `signedIn` is a visitor with a session. */
+/** The pages that the operator's copies of the old templates make. `signedIn` is a visitor with a session. */
 export async function readPages(site, signedIn, wechat) {
   const signIn = (params) => createVisitor().open(authorizeUrl(site, { client_id: 'shop', ...params }));
   const { verification_uri_complete } = ok(await site.call('/oauth/device_authorization', { form: {}, client: 'tv' }));

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { clientToJson } from '../config/client-json.ts';
 import type { ClientList } from '../config/client-list.ts';
-import { CLIENT_TYPES } from '../config/client-types.ts';
+import { ANY_TENANT, CLIENT_TYPES } from '../config/client-types.ts';
 import { id as bodyId } from '../config/values.ts';
 import { forbidden, invalidRequest, SetupError } from '../errors.ts';
 import { type ClientEditing, clientUnknown, DEFAULT_OVERLAP, namesVariable } from '../oauth/clients/editing.ts';
@@ -21,6 +21,10 @@ const editable = {
   require_mfa: z.boolean(),
   introspect: z.boolean(),
 };
+
+const newTenant = z
+  .union([bodyId, z.literal(ANY_TENANT)], { error: `must be a tenant's id, or "${ANY_TENANT}"` })
+  .describe(`"${ANY_TENANT}" makes a client for all tenants. By default, the setting admin.newClientTenant`);
 
 const client = z.looseObject({ client_id: z.string(), public: z.boolean() });
 const withSecret = z.looseObject({
@@ -61,7 +65,7 @@ export function clientRoutes(route: Route, clients: ClientList, editing: ClientE
     route('post', '/api/clients', {
       summary: 'Add a client of a kind, with a fresh secret unless it is public',
       json: z
-        .strictObject({ ...shared, tenant_id: bodyId })
+        .strictObject({ ...shared, tenant_id: newTenant })
         .partial()
         .extend({ client_id: literal, type: z.enum(CLIENT_TYPES) }),
       answer: withSecret,

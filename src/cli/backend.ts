@@ -34,4 +34,7 @@ export const openClientsFile = async (backend: Backend, options?: { dryRun?: boo
   (await import('../wiring/clients-file.ts')).openClientsFile(backend, options);
 
 export const withClientEditing = <T>(command: Command, work: (editing: ClientEditing) => Promise<T>) =>
-  withBackend(command, (backend) => work(createClientEditing(() => openClientsFile(backend), backend.audit)));
+  withBackend(command, (backend) => {
+    const { settings, audit } = backend;
+    return work(createClientEditing({ settings: settings.admin, open: () => openClientsFile(backend), audit }));
+  });

@@ -1,14 +1,16 @@
 import { type Command, Option } from 'commander';
 import type { Audit } from '../audit/event.ts';
 import { clientToJson } from '../config/client-json.ts';
-import { CLIENT_TYPES } from '../config/client-types.ts';
+import { ANY_TENANT, CLIENT_TYPES } from '../config/client-types.ts';
 import { appendClients } from '../config/clients-editor.ts';
 import { loadClients } from '../config/home.ts';
 import { SetupError } from '../errors.ts';
 import { parseId } from '../values/id.ts';
-import { commaList, idArgument, repeated } from './arguments.ts';
+import { commaList, repeated } from './arguments.ts';
 import { CLI, openClientsFile, withBackend, withClientEditing } from './backend.ts';
 import { print, printable, printList } from './output.ts';
+
+const tenantArgument = (text: string) => (text === ANY_TENANT ? ANY_TENANT : parseId(text, '--tenant'));
 
 /** Adds the entries that are new, and gives them. */
 function addClients<Entry extends { client_id: string }>(
@@ -57,17 +59,19 @@ export function clientCommands(program: Command): Command {
     .option('--id-token-claims <a,b>', 'business fields for the ID token and userinfo', commaList)
     .option('--scope <scopes>', 'separated by spaces or commas', (scopes) => scopes.replaceAll(',', ' '))
     .option('--name <name>', 'shown on the pages')
-    .option('--tenant <id>', "only this tenant's users may sign in", idArgument('--tenant'))
+    .option(
+      '--tenant <id>',
+      `only this tenant's users may sign in, or with "${ANY_TENANT}" those of all. By default, admin.newClientTenant`,
+      tenantArgument,
+    )
     .option('--public', 'give it no secret')
     .option('--introspect', "let it inspect other clients' tokens")
     .action((client_id, options, command) =>
       withClientEditing(command, async (editing) => {
         const entry = await editing.add(client_id, options, CLI);
-        print(
-          command,
-          entry,
-          `Added ${client_id}${entry.client_secret ? `, with the secret ${entry.client_secret}` : ''}`,
-        );
+        const tenant = entry.tenant_id === undefined ? '' : ` for tenant ${entry.tenant_id}`;
+        const secret = entry.client_secret ? `, with the secret ${entry.client_secret}` : '';
+        print(command, entry, `Added ${client_id}${tenant}${secret}`);
       }),
     );
 

@@ -22,13 +22,14 @@ export function homeCommands(program: Command): void {
     .action((_options, command) =>
       withBackend(command, async (backend) => {
         const { assemble } = await import('../wiring/app.ts');
-        const { clientWarnings } = await import('../oauth/clients/warnings.ts');
+        const { clientWarnings, tenantWarnings } = await import('../oauth/clients/warnings.ts');
         const assembled = await assemble(backend, issuerOf(backend.settings));
         const clients = loadClients(backend.home);
         assembled.protocol.checkClients(clients);
         const { inspectStores } = await import('../wiring/inspection.ts');
         const warnings = [
           ...clientWarnings(clients),
+          ...tenantWarnings(clients, await backend.organization.listTenants()),
           ...(await assembled.warnings()),
           ...(await inspectStores(backend)),
         ];

@@ -1,6 +1,7 @@
 import { SetupError } from '../errors.ts';
 import { randomToken } from '../state/vault.ts';
 import type { Id } from '../values/id.ts';
+import { type Client, signsUsersIn } from './client.ts';
 
 const SIGN_IN = { grant_types: ['authorization_code', 'refresh_token'], scope: 'openid profile email groups' };
 
@@ -12,10 +13,13 @@ const TYPES = {
   native: { ...SIGN_IN, application_type: 'native' },
   service: { grant_types: ['client_credentials'], scope: 'all' },
   api: { grant_types: [], scope: '', introspect: true },
-};
+} satisfies Record<string, Partial<Client>>;
 
 export type ClientType = keyof typeof TYPES;
 export const CLIENT_TYPES = Object.keys(TYPES) as ClientType[];
+
+/** Named in place of a new client's tenant, it makes a client for the users of all tenants. */
+export const ANY_TENANT = 'any';
 
 export interface NewClient {
   type?: ClientType;
@@ -28,13 +32,13 @@ export interface NewClient {
   audience?: string[];
   idTokenClaims?: string[];
   scope?: string;
-  tenant?: Id;
+  tenant?: Id | typeof ANY_TENANT;
   jwt?: boolean;
   introspect?: boolean;
 }
 
 /** A request with no type gets the scope and grants that it always has, and what else a sign-in needs. */
-function defaultsFor({ type, redirectUri, grantTypes, public: isPublic }: NewClient): Record<string, unknown> {
+function defaultsFor({ type, redirectUri, grantTypes, public: isPublic }: NewClient): Partial<Client> {
   if (type) return TYPES[type];
   if (!redirectUri) return { grant_types: TYPES.service.grant_types };
   const isWeb = !isPublic && !grantTypes && redirectUri.every((uri) => /^https?:/i.test(uri));
@@ -48,8 +52,16 @@ const homesOf = (redirects: string[], type?: ClientType) => [
   ),
 ];
 
+/** The tenant that the request names. With none, a client that signs users in gets `defaultTenant`. */
+function tenantFor(request: NewClient, defaultTenant: Id | undefined): Id | undefined {
+  if (request.tenant === ANY_TENANT) return undefined;
+  if (request.tenant !== undefined) return request.tenant;
+  const grant_types = request.grantTypes ?? defaultsFor(request).grant_types;
+  return signsUsersIn({ grant_types }) ? defaultTenant : undefined;
+}
+
 /** An entry for clients.json, with a fresh secret unless the client is public. */
-export function newClientEntry(client_id: string, request: NewClient) {
+export function newClientEntry(client_id: string, request: NewClient, defaultTenant: Id | undefined) {
   const { type, redirectUri, grantTypes } = request;
   const signsIn = type === 'web' || type === 'spa' || type === 'native';
   if (signsIn && !redirectUri && !grantTypes)
@@ -67,7 +79,7 @@ export function newClientEntry(client_id: string, request: NewClient) {
     audience: request.audience,
     access_token_format: request.jwt ? 'jwt' : undefined,
     id_token_claims: request.idTokenClaims,
-    tenant_id: request.tenant,
+    tenant_id: tenantFor(request, defaultTenant),
     introspect: request.introspect,
   };
   return {

@@ -88,6 +88,12 @@ export const STANDARD_KEYS = standard.keyof().options;
 
 export const isPublic = (client: Client) => client.client_secret === undefined && !client.jwks && !client.jwks_uri;
 
+/** Whether it can get tokens for users, and not only for itself. */
+export function signsUsersIn({ grant_types, response_types }: Partial<Client>): boolean {
+  if (grant_types?.some((grant) => grant !== 'client_credentials')) return true;
+  return response_types?.some((type) => type.includes('id_token')) ?? false;
+}
+
 /** Whether `caller` may see what a token of `owner` says. */
 export const mayInspect = (caller: Client, owner: Client) => caller.introspect || caller.client_id === owner.client_id;
 

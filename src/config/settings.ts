@@ -146,6 +146,7 @@ export const settingsSchema = z
     admin: section({
       console: z.boolean().default(false).describe('Serve the console at /admin'),
       editClients: z.boolean().default(false).describe('The console and the admin API may write clients.json'),
+      newClientTenant: id.optional().describe('The tenant_id of a new client that signs users in, if none is named'),
     }),
     mfa: section({
       required: z.enum(['enrolled', 'admins', 'all']).default('enrolled').describe('Who needs a second factor'),

@@ -52,7 +52,7 @@ export function consentStep({ provider, currentUsers, consents, businessFields, 
         ...warning,
         scopes,
         apis,
-        fields: businessFields.aboutUser(client),
+        fields: businessFields.aboutUser(client, scopes),
         links,
         user: user.nickname ?? user.username,
       });

@@ -15,7 +15,7 @@ import { settingsWarnings } from '../config/warnings.ts';
 import { SetupError } from '../errors.ts';
 import { createClientEditing } from '../oauth/clients/editing.ts';
 import { readClientsFile } from '../oauth/clients/file.ts';
-import { clientWarnings } from '../oauth/clients/warnings.ts';
+import { clientWarnings, tenantWarnings } from '../oauth/clients/warnings.ts';
 import { springOperations } from '../spring/operations.ts';
 import type { Backend } from './backend.ts';
 import { inspectStores } from './inspection.ts';
@@ -61,10 +61,16 @@ export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol
     ...healthOperations(backend.ping),
   ];
   const clientEditing = settings.admin.editClients
-    ? createClientEditing(() => readClientsFile(backend.home, protocol), backend.audit, protocol.loadClients)
+    ? createClientEditing({
+        settings: settings.admin,
+        open: () => readClientsFile(backend.home, protocol),
+        audit: backend.audit,
+        onSaved: protocol.loadClients,
+      })
     : undefined;
   const warnings = async () => [
     ...clientWarnings(clients.all()),
+    ...tenantWarnings(clients.all(), await organization.listTenants()),
     ...settingsWarnings(settings),
     ...(await logic.signUp.warnings()),
     ...(await inspectStores(backend).catch((error) =>

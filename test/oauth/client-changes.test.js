@@ -140,7 +140,7 @@ describe('what a client is given', () => {
     clients: [webClient('few', { token_claims: ['user_id', 'dept_id'] }), webClient('none', { token_claims: [] })],
   });
   const told = async (at, client_id, more) => {
-    const page = await createVisitor().open(authorizeUrl(at, { client_id, scope: 'openid', ...more }));
+    const page = await createVisitor().open(authorizeUrl(at, { client_id, scope: 'read', ...more }));
     return (await signInOn(page, await at.addUser())).dom.querySelector('#fields')?.text;
   };
 

@@ -2,6 +2,7 @@ import type { Audit, Origin } from '../../audit/event.ts';
 import { clientSchema } from '../../config/client.ts';
 import { type NewClient, newClientEntry } from '../../config/client-types.ts';
 import { appendClients, editClient, rotateSecret, writtenClients } from '../../config/clients-editor.ts';
+import type { Settings } from '../../config/settings.ts';
 import { conflict, invalidRequest, notFound } from '../../errors.ts';
 import type { ClientsFile } from './file.ts';
 
@@ -26,8 +27,15 @@ function keepVariables(key: string, value: unknown, inForce: unknown, written: u
   return value.map((item) => written[inForce.indexOf(item)] ?? item);
 }
 
+interface Parts {
+  settings: Settings['admin'];
+  open(): Promise<ClientsFile>;
+  audit: Audit;
+  onSaved?(): Promise<unknown>;
+}
+
 /** What can be done to clients.json, by the commands, the admin API and the console alike. */
-export function createClientEditing(open: () => Promise<ClientsFile>, audit: Audit, onSaved?: () => Promise<unknown>) {
+export function createClientEditing({ settings, open, audit, onSaved }: Parts) {
   async function save(file: ClientsFile, edited: string) {
     file.checkText(edited);
     file.save(edited);
@@ -54,7 +62,8 @@ export function createClientEditing(open: () => Promise<ClientsFile>, audit: Aud
 
   return {
     async add(client_id: string, request: NewClient, origin: Origin) {
-      const [entry, file] = [newClientEntry(client_id, request), await open()];
+      const entry = newClientEntry(client_id, request, settings.newClientTenant);
+      const file = await open();
       // What is derived from an address is decoded on the way.
       if (namesVariable(entry) && !namesVariable([client_id, request]))
         throw invalidRequest('client_invalid', 'an address must not spell a variable');

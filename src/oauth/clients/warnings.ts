@@ -1,5 +1,9 @@
-import { type Client, isPublic, scopesOf } from '../../config/client.ts';
+import type { Tenant } from '../../accounts/directory.ts';
+import { type Client, isPublic, scopesOf, signsUsersIn } from '../../config/client.ts';
 import { ADMIN_SCOPE } from './scopes.ts';
+
+/** How many clients one warning names. */
+const MOST_NAMED = 10;
 
 /** What is allowed, and is most likely a slip. `before` is the list that these clients replace. */
 export function clientWarnings(clients: Client[], before: Client[] = []): string[] {
@@ -16,4 +20,16 @@ export function clientWarnings(clients: Client[], before: Client[] = []): string
         `The jwt_signing_key of "${client_id}" has under 32 bytes. Whoever guesses it can make tokens that your APIs take.`,
     );
   return [...open, ...guessable];
+}
+
+/** A client with no `tenant_id` signs in the users of every tenant, whose administrators choose their addresses and roles. */
+export function tenantWarnings(clients: Client[], tenants: Tenant[]): string[] {
+  const shared = clients.filter((client) => client.tenant_id === undefined && signsUsersIn(client));
+  if (tenants.length < 2 || shared.length === 0) return [];
+
+  const names = shared.slice(0, MOST_NAMED).map(({ client_id }) => `"${client_id}"`);
+  if (shared.length > MOST_NAMED) names.push(`and ${shared.length - MOST_NAMED} more`);
+  return [
+    `Users of every tenant can sign in to these clients: ${names.join(', ')}. A tenant's administrator can give a user any address and role, so give each client a tenant_id, or have its app check the claim tenant_id.`,
+  ];
 }

@@ -60,10 +60,18 @@ export function createClaims(businessFields: BusinessFields) {
     return pickFields(fields, client.id_token_claims);
   }
 
+  /** What the ID token and userinfo have whatever the scope. */
+  async function unscopedClaims(ctx: KoaContextWithOIDC, user: User, scope: string) {
+    return { ...(await idFields(ctx, user, scope)), ...businessFields.withEveryIdToken(user, clientOf(ctx)) };
+  }
+
   const toAccount: ToAccount = (ctx, user) => ({
     accountId: user.id,
     user,
-    claims: async (_use, scope) => ({ ...standardClaims(user), [UNSCOPED_CLAIMS]: await idFields(ctx, user, scope) }),
+    claims: async (_use, scope) => ({
+      ...standardClaims(user),
+      [UNSCOPED_CLAIMS]: await unscopedClaims(ctx, user, scope),
+    }),
   });
 
   return {

@@ -26,6 +26,12 @@ export type BusinessFields = ReturnType<typeof createBusinessFields>;
 
 const ABOUT_USER = ['username', 'tenant_id', 'dept_id', 'authorities'];
 
+/**
+ * The fields that a client's ID tokens and userinfo have, though it has not listed them. A tenant's administrator chooses
+ * their users' addresses and roles, so those mean nothing to an app without the tenant.
+ */
+const unlistedIdFields = (client: Client) => (client.self_registered ? [] : ['tenant_id']);
+
 const unreserved = (fields: object) =>
   Object.fromEntries(Object.entries(fields).filter(([name]) => !RESERVED.has(name)));
 
@@ -67,9 +73,14 @@ export function createBusinessFields(staticClaims: object, { enhanceToken }: Hoo
       ...identityFields({ user, client }),
     }),
 
-    /** What a client learns of its user whatever the scope, for the consent page. `other` is what the hook may add. */
-    aboutUser({ token_claims, id_token_claims }: Client): string[] {
-      const wanted = token_claims && [...token_claims, ...id_token_claims];
+    withEveryIdToken: (user: User, client: Client): Fields =>
+      pickFields(identityFields({ user, client }), unlistedIdFields(client)),
+
+    /** What a client learns of its user beside these scopes, for the consent page. `other` is what the hook may add. */
+    aboutUser(client: Client, scopes: string[]): string[] {
+      const { token_claims, id_token_claims } = client;
+      const unlisted = scopes.includes('openid') ? unlistedIdFields(client) : [];
+      const wanted = token_claims && [...token_claims, ...id_token_claims, ...unlisted];
       const getsOthers = enhanceToken && (wanted?.some((name) => !RESERVED.has(name) && !(name in fixed)) ?? true);
       return [...ABOUT_USER.filter((name) => wanted?.includes(name) ?? true), ...(getsOthers ? ['other'] : [])];
     },

@@ -74,7 +74,7 @@ describe('what standard clients send', () => {
     }
     expect(decodeJwt((await server.signedIn({ authorities: ['a'] })).id_token)).not.to.have.any.keys(
       'groups',
-      'tenant_id',
+      'dept_id',
       'plan',
     );
   });

@@ -94,9 +94,6 @@ export function signsUsersIn({ grant_types, response_types }: Partial<Client>): 
   return response_types?.some((type) => type.includes('id_token')) ?? false;
 }
 
-/** Whether `caller` may see what a token of `owner` says. */
-export const mayInspect = (caller: Client, owner: Client) => caller.introspect || caller.client_id === owner.client_id;
-
 export const scopesOf = (scope: string | undefined) => [...new Set(scope?.split(' ').filter(Boolean))];
 
 export const clientSchema = fields.superRefine((client, context) => {

@@ -3,7 +3,6 @@ import { z } from 'zod';
 import { holderAnswer, inspectionAnswer, tokenAnswer } from '../api/answers.ts';
 import { me } from '../api/me.ts';
 import type { ApiOperation } from '../api/operations.ts';
-import { mayInspect } from '../config/client.ts';
 import { Refusal } from '../errors.ts';
 import { readBody } from '../http/body.ts';
 import { openidParams, passwordParams, smsParams } from '../http/credentials.ts';
@@ -13,6 +12,7 @@ import type { ClientAuthentication } from '../oauth/clients/authentication.ts';
 import type { Resources } from '../oauth/clients/resources.ts';
 import type { Bearer } from '../oauth/tokens/bearer.ts';
 import type { TokenCheck } from '../oauth/tokens/check.ts';
+import { mayInspect } from '../oauth/tokens/inspection.ts';
 import type { KeyRing } from '../oauth/tokens/key-ring.ts';
 import { springClaims } from './claims.ts';
 
@@ -33,7 +33,7 @@ function checkToken({ tokens, resources, clientAuthentication }: Parts): Middlew
     if (caller instanceof Promise) caller = await caller;
     const live = await tokens.access(required(mergeQuery(ctx, params), 'token'));
     // Its callers know nothing of DPoP, and would take a bound token from whoever had stolen it.
-    if (!live || live.token.jkt || !mayInspect(caller, live.client)) {
+    if (!live || live.token.jkt || !mayInspect(caller, live)) {
       // RemoteTokenServices reads a 400 as a bad token, and any other error as a failure of ours.
       throw new Refusal({
         status: 400,

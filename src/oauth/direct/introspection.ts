@@ -1,6 +1,6 @@
-import { mayInspect } from '../../config/client.ts';
 import type { TokenCheck } from '../tokens/check.ts';
 import { audClaim } from '../tokens/formats.ts';
+import { mayInspect } from '../tokens/inspection.ts';
 import { isAccessToken } from '../tokens/record.ts';
 import type { DirectRoute } from './request.ts';
 
@@ -13,7 +13,7 @@ export const introspection = (issuer: string, tokens: TokenCheck): DirectRoute =
     const token = await tokens.read(value);
     if (token && !isAccessToken(token)) return undefined;
     const live = token && (await tokens.check(token));
-    if (!live || live.fault !== undefined || !mayInspect(caller, live.client)) return { active: false };
+    if (!live || live.fault !== undefined || !mayInspect(caller, live)) return { active: false };
 
     const { accountId, clientId, exp, iat, sid, audience, scope, jkt, extra } = live.token;
     return Object.assign({ active: true, sub: accountId }, extra, {

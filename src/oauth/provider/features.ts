@@ -1,6 +1,5 @@
 import { decodeJwt } from 'jose';
 import type { Configuration, KoaContextWithOIDC } from 'oidc-provider';
-import { mayInspect } from '../../config/client.ts';
 import { entryOf } from '../clients/entries.ts';
 import type { Resources } from '../clients/resources.ts';
 import type { SelfRegisteredClients } from '../clients/self-registered.ts';
@@ -8,6 +7,7 @@ import { rawParams, sentTargets } from '../grants/request.ts';
 import { settleConsentTerms, settleTerms } from '../grants/terms.ts';
 import { oauthState } from '../state.ts';
 import { audClaim } from '../tokens/formats.ts';
+import { mayInspect } from '../tokens/inspection.ts';
 import type { Revocation } from '../tokens/revocation.ts';
 import type { Screens } from './screens.ts';
 
@@ -47,7 +47,7 @@ export function features({ revocation, screens, resources, selfRegistered }: Par
       enabled: true,
       allowedPolicy(ctx, caller, token) {
         const { verdict } = oauthState(ctx);
-        if (!verdict || verdict.fault !== undefined || !mayInspect(entryOf(caller), verdict.client)) return false;
+        if (!verdict || verdict.fault !== undefined || !mayInspect(entryOf(caller), verdict)) return false;
         if (token.kind === 'RefreshToken') return true;
         // An audience is not stored with the token, since userinfo would then refuse it.
         token.aud = audClaim(verdict.client, verdict.token.audience);

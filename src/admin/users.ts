@@ -141,7 +141,8 @@ export function userRoutes(route: Route, { accounts, users, searchUsers, identit
       async run({ admin, id, body }) {
         const found = await find(admin, id);
         // Spring's APIs take it for the user's id, in whatever tenant.
-        if ((body.external_id ?? found.externalId) !== found.externalId) assertUnconfined(admin, 'choose an id');
+        const changesExternalId = body.external_id !== undefined && body.external_id !== found.externalId;
+        if (changesExternalId) assertUnconfined(admin, 'choose an id');
         return userToJson(await accounts.change(found, fromJson(body), admin));
       },
     }),

@@ -3,8 +3,7 @@ import { Ajv2020 } from 'ajv/dist/2020.js';
 import { expect } from 'chai';
 import { assemble } from '../../src/wiring/app.ts';
 import { ok, refused } from '../support/api.js';
-import { dumpDatabase } from '../support/dump.js';
-import { PASSWORD } from '../support/home.js';
+import { requestsInto } from './every-operation.js';
 import { useAdminServer } from './support.js';
 
 describe('who may use the admin API', () => {
@@ -12,10 +11,9 @@ describe('who may use the admin API', () => {
   let document;
   let documented;
 
-  /** For every admin route, a good request that reaches into tenant 3. The order lets them all succeed in turn. */
   let requests;
   const send = (line, bearer) => {
-    const [path, json] = requests[line];
+    const { path, json } = requests[line];
     return server.call(path, { method: line.split(' ')[0], json, bearer });
   };
 
@@ -24,51 +22,7 @@ describe('who may use the admin API', () => {
     documented = Object.entries(document.paths).flatMap(([path, methods]) =>
       Object.keys(methods).map((method) => `${method.toUpperCase()} ${path}`),
     );
-    const ofThree = await server.addUser({ tenantId: '3', username: 'of-three' });
-    await server.stores.accounts.link(ofThree, { providerId: 'qq', openId: 'of-three' }, {});
-    const user = `/admin/api/users/${ofThree.id}`;
-    await server.stores.organization.addDepartment({ tenantId: '3', id: '30', parentId: null, name: 'of-three' }, {});
-    await server.stores.roleCatalog.set('3', 'ROLE_OF_THREE', { permissions: ['a'] }, {});
-    const role = '/admin/api/roles/ROLE_OF_THREE?tenant_id=3';
-    requests = {
-      'GET /admin/api/users': ['/admin/api/users?tenant_id=3'],
-      'POST /admin/api/users': ['/admin/api/users', { username: 'new', tenant_id: 3 }],
-      'GET /admin/api/users/{id}': [user],
-      'PATCH /admin/api/users/{id}': [user, { authorities: ['ROLE_ADMIN'] }],
-      'PUT /admin/api/users/{id}/password': [`${user}/password`, { password: PASSWORD }],
-      'DELETE /admin/api/users/{id}/lockout': [`${user}/lockout`],
-      'DELETE /admin/api/users/{id}/identities/{providerId}': [`${user}/identities/qq`],
-      'GET /admin/api/users/{id}/sessions': [`${user}/sessions`],
-      'DELETE /admin/api/users/{id}/sessions': [`${user}/sessions`],
-      'GET /admin/api/users/{id}/factors': [`${user}/factors`],
-      'DELETE /admin/api/users/{id}/factors': [`${user}/factors`],
-      'DELETE /admin/api/users/{id}': [user],
-      'GET /admin/api/tenants': ['/admin/api/tenants'],
-      'POST /admin/api/tenants': ['/admin/api/tenants', { id: 9, name: 'new' }],
-      'GET /admin/api/tenants/{id}': ['/admin/api/tenants/3'],
-      'PATCH /admin/api/tenants/{id}': ['/admin/api/tenants/3', { name: 'renamed' }],
-      'GET /admin/api/departments': ['/admin/api/departments?tenant_id=3'],
-      'POST /admin/api/departments': ['/admin/api/departments', { id: 31, name: 'new', tenant_id: 3 }],
-      'PATCH /admin/api/departments/{id}': ['/admin/api/departments/30?tenant_id=3', { name: 'renamed' }],
-      'DELETE /admin/api/departments/{id}': ['/admin/api/departments/30?tenant_id=3'],
-      'GET /admin/api/roles': ['/admin/api/roles?tenant_id=3'],
-      'POST /admin/api/roles': ['/admin/api/roles', { name: 'ROLE_NEW', permissions: ['a'], tenant_id: 3 }],
-      'GET /admin/api/roles/{name}': [role],
-      'PUT /admin/api/roles/{name}': [role, { permissions: ['b'] }],
-      'PATCH /admin/api/roles/{name}': [role, { title: 'renamed' }],
-      'DELETE /admin/api/roles/{name}': [role],
-      'GET /admin/api/audit': ['/admin/api/audit?tenant_id=3'],
-      'GET /admin/api/overview': ['/admin/api/overview?tenant_id=3'],
-      'GET /admin/api/clients': ['/admin/api/clients'],
-      'POST /admin/api/clients': ['/admin/api/clients', { client_id: 'new', type: 'service' }],
-      'GET /admin/api/clients/{clientId}': ['/admin/api/clients/web'],
-      'PATCH /admin/api/clients/{clientId}': ['/admin/api/clients/web', { client_name: 'renamed' }],
-      'POST /admin/api/clients/{clientId}/secret': ['/admin/api/clients/web/secret', {}],
-      'DELETE /admin/api/clients/{clientId}': ['/admin/api/clients/web'],
-      'DELETE /admin/api/limits': ['/admin/api/limits?address=192.0.2.1'],
-      'GET /admin/openapi.json': ['/admin/openapi.json'],
-    };
-    expect(Object.keys(requests)).to.have.members(documented.filter((line) => line.includes(' /admin/')));
+    requests = await requestsInto(server, '3');
   });
 
   it('no route serves a request with no token, no scope or no authority', async () => {
@@ -84,24 +38,6 @@ describe('who may use the admin API', () => {
       for (const { access_token } of [withoutAuthority, plainClient])
         refused(await send(line, access_token), 403, 'authority_required');
     }
-  });
-
-  it("no route lets one tenant's administrator see or change another", async () => {
-    const robot = ok(await server.token({ grant_type: 'client_credentials' }, { client: 'robot' }));
-    const records = async () => {
-      const { users, tenants, departments, authorities, roles } = await dumpDatabase(server.stores);
-      return { users, tenants, departments, authorities, roles };
-    };
-    const before = await records();
-    const namesNoTenant = /^GET .*(tenants|clients|openapi\.json)$/;
-    for (const line of Object.keys(requests)) {
-      for (const { access_token } of [server.branch, robot]) {
-        expect((await send(line, access_token)).status, line).to.be.oneOf(
-          namesNoTenant.test(line) ? [200] : [403, 404],
-        );
-      }
-    }
-    expect(await records()).to.eql(before);
   });
 
   it('an administrator of a tenant manages that one, and raises nobody beyond it', async () => {

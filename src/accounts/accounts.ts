@@ -31,8 +31,12 @@ export interface UserInput extends UserChanges {
   password?: string;
 }
 
-/** `administers` is set where an administrator acts, who must leave their own tenant with one. */
-export type Actor = Origin & { administers?: Id };
+export interface Actor extends Origin {
+  /** Where an administrator acts: their own tenant, which they must leave with an administrator. */
+  administers?: Id;
+  /** The one tenant that this administrator manages, if they do not manage all. */
+  confinedTo?: Id;
+}
 
 export interface PasswordTerms {
   /** The user must change it at the next sign-in. */
@@ -46,7 +50,7 @@ export type Accounts = ReturnType<typeof createAccounts>;
 export const newStamp = () => randomBytes(12).toString('base64url');
 
 /** Tells a user's verified address, if they have one, that a way into their account has changed. It does not wait. */
-export type Notify = (user: User, change: Change, origin: Origin) => void;
+export type Notify = (user: User, change: Change, origin: Actor) => void;
 
 export type Change =
   'password' | 'mobile' | 'email' | 'linked' | 'unlinked' | 'factor_added' | 'factor_removed' | 'recovery_codes';
@@ -197,6 +201,18 @@ export function createAccounts(parts: Parts) {
     return changed;
   }
 
+  async function liftSendLimits(
+    { tenantId }: User,
+    channel: Channel,
+    address: string | null | undefined,
+    origin: Actor,
+  ) {
+    if (!address) return;
+    await sendLimits[channel].liftInTenant({ tenantId, address });
+    // A tenant's administrator can give a user any number, and could otherwise flood that phone at everyone's cost.
+    if (origin.confinedTo === undefined) await sendLimits[channel].liftShared({ tenantId, address });
+  }
+
   async function setPasswordHash(
     user: User,
     passwordHash: string,
@@ -227,14 +243,13 @@ export function createAccounts(parts: Parts) {
     /** By wrong passwords or codes, and for a while. The state `locked` is an administrator's, and lasts. */
     isLockedOut: async (user: User) => (await lockout.holds(user)) || factorLimits.holds(user.id),
 
-    /** Lifts every limit that holds this user back from a password sign-in or a code. */
-    async liftLimits(user: User, origin: Origin) {
-      const [{ tenantId, mobile }, email] = [user, emailKey(user.email ?? '')];
+    /** Lifts the limits that hold this user back from a password sign-in or a code. */
+    async liftLimits(user: User, origin: Actor) {
       await Promise.all([
         lockout.lift(user),
         factorLimits.lift(user.id),
-        mobile && sendLimits.sms.lift({ tenantId, address: mobile }),
-        email && sendLimits.email.lift({ tenantId, address: email }),
+        liftSendLimits(user, 'sms', user.mobile, origin),
+        liftSendLimits(user, 'email', emailKey(user.email ?? ''), origin),
       ]);
       audit('user.lockout_cleared', origin, about(user));
     },

@@ -129,6 +129,7 @@ export const settingsSchema = z
       perMobilePerDay: count.default(10),
       perIpPerHour: count.default(30),
       totalPerDay: count.default(10_000),
+      perTenantPerDay: count.optional().describe('The part of totalPerDay that each tenant but tenant 1 may use'),
       verifyUnknownNumbers: z.boolean().default(false).describe('Send codes for /code/verify to numbers with no user'),
       defaultRegion: region.default('CN'),
       allowedRegions: z.array(region).min(1).optional().describe('By default, defaultRegion alone'),
@@ -142,6 +143,7 @@ export const settingsSchema = z
       perAddressPerDay: count.optional(),
       perIpPerHour: count.optional(),
       totalPerDay: count.optional(),
+      perTenantPerDay: count.optional(),
     }),
     admin: section({
       console: z.boolean().default(false).describe('Serve the console at /admin'),
@@ -194,8 +196,17 @@ export const issuerOf = (settings: Settings, port = settings.port) => settings.i
 
 /** What is not set for email is as for SMS. */
 export function codeSettingsOf({ sms, email }: Settings, channel: Channel) {
-  const { length, ttl, attempts, cooldown, perMobilePerDay, perIpPerHour, totalPerDay } = sms;
-  const ofSms = { length, ttl, attempts, cooldown, perAddressPerDay: perMobilePerDay, perIpPerHour, totalPerDay };
+  const { length, ttl, attempts, cooldown, perMobilePerDay, perIpPerHour, totalPerDay, perTenantPerDay } = sms;
+  const ofSms = {
+    length,
+    ttl,
+    attempts,
+    cooldown,
+    perAddressPerDay: perMobilePerDay,
+    perIpPerHour,
+    totalPerDay,
+    perTenantPerDay,
+  };
   return channel === 'sms' ? ofSms : ({ ...ofSms, ...email } as typeof ofSms);
 }
 

@@ -5,11 +5,13 @@ import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
 import { normalizeAddress } from '../values/address.ts';
 import { forEachChannel } from '../values/channel.ts';
+import type { Id } from '../values/id.ts';
 import { createAddressLimits } from './addresses.ts';
 import { createAnonymousLimit } from './anonymous.ts';
 import { createFactorLimits } from './factors.ts';
 import { createFailureLimits } from './failures.ts';
 import { createLockout } from './lockout.ts';
+import { createNoticeLimits } from './notices.ts';
 import { createSendLimits } from './sends.ts';
 
 export type Limits = ReturnType<typeof createLimits>;
@@ -19,10 +21,11 @@ interface Parts {
   store: Store;
   vault: Vault;
   audit: Audit;
+  listTenants(): Promise<{ id: Id }[]>;
 }
 
 /** Every limit that the nodes share, and the ways to lift those that are not one user's. */
-export function createLimits({ settings, store, vault, audit }: Parts) {
+export function createLimits({ settings, store, vault, audit, listTenants }: Parts) {
   const addressLimits = createAddressLimits(settings, store, vault);
   const failureLimits = createFailureLimits(store);
   const anonymous = createAnonymousLimit(settings.anonymous, store, addressLimits);
@@ -37,6 +40,7 @@ export function createLimits({ settings, store, vault, audit }: Parts) {
     factors: createFactorLimits(settings.lockout, store, failureLimits),
     anonymous,
     sends,
+    notices: createNoticeLimits(codeSettingsOf(settings, 'email'), store, vault),
 
     async liftAddress(typed: string, origin: Origin) {
       const address = normalizeAddress(typed.trim());
@@ -46,7 +50,8 @@ export function createLimits({ settings, store, vault, audit }: Parts) {
     },
 
     async liftTotals(origin: Origin) {
-      await Promise.all([anonymous.liftTotal(), sends.sms.liftTotal(), sends.email.liftTotal()]);
+      const tenantIds = (await listTenants()).map(({ id }) => id);
+      await Promise.all([anonymous.liftTotal(), sends.sms.liftTotal(tenantIds), sends.email.liftTotal(tenantIds)]);
       audit('limits.lifted', origin, { details: { totals: true } });
     },
   };

@@ -3,7 +3,7 @@ import type { codeSettingsOf } from '../config/settings.ts';
 import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
 import { CHANNELS, type Channel } from '../values/channel.ts';
-import type { Id } from '../values/id.ts';
+import { DEFAULT_TENANT, type Id } from '../values/id.ts';
 import type { AddressLimits } from './addresses.ts';
 import { captchaRequired, DAY, type Limit, limitReached } from './limit.ts';
 
@@ -59,6 +59,13 @@ export function createSendLimits({ channel, settings, store, vault, addressLimit
   const messages = ({ address }: Recipient, hasUser: boolean) => (hasUser ? daily(address) : daily(address, 'no user'));
   const total = limit(`${channel}_total`, [''], settings.totalPerDay, DAY, "today's allowance of messages is used up");
 
+  /** The part of the total that one tenant may use, so that it cannot leave the others without codes. */
+  function shareOf(tenantId: Id): Limit | undefined {
+    if (settings.perTenantPerDay === undefined || tenantId === DEFAULT_TENANT) return undefined;
+    const description = "this tenant's allowance of messages is used up for today";
+    return limit(total.reason, [tenantId], settings.perTenantPerDay, DAY, description);
+  }
+
   const exemptionKey = ({ tenantId, address }: Recipient) => `exempt:${vault.fingerprint(channel, tenantId, address)}`;
   const take = ({ key, most, window }: Limit) => store.reserve(key, most, window);
   const releaseAll = (limits: Limit[]) => Promise.all(limits.map(({ key }) => store.release(key)));
@@ -68,6 +75,12 @@ export function createSendLimits({ channel, settings, store, vault, addressLimit
     const captchaHelps = allowance < next.most && (await store.count(next.key)) < next.most;
     throw captchaHelps ? captchaRequired() : await limitReached(store, next);
   }
+
+  async function refuseIfUsedUp(ceiling: Limit) {
+    if ((await store.count(ceiling.key)) >= ceiling.most) throw await limitReached(store, ceiling);
+  }
+
+  const resetAll = (limits: Limit[]) => Promise.all(limits.map(({ key }) => store.resetCount(key)));
 
   return {
     sendsFrom: (caller: Caller) => addressLimits.used(`${channel}Sends`, caller),
@@ -88,11 +101,18 @@ export function createSendLimits({ channel, settings, store, vault, addressLimit
         // A phone gets no more in a day however many tenants ask. Past that, a send goes as one to an unknown number.
         const isWanted = send.hasUser || send.audience === 'anyone';
         const delivers = isWanted && (await take(messages(send, send.hasUser)));
-        if (delivers) {
-          held.push(messages(send, send.hasUser));
-          await takeOrRefuse(total);
-          held.push(total);
-        } else if ((await store.count(total.key)) >= total.most) throw await limitReached(store, total);
+        if (delivers) held.push(messages(send, send.hasUser));
+
+        for (const ceiling of [shareOf(send.tenantId), total]) {
+          if (!ceiling) continue;
+          if (delivers) {
+            await takeOrRefuse(ceiling);
+            held.push(ceiling);
+          } else {
+            // It costs nothing, but is refused as a real send would be.
+            await refuseIfUsedUp(ceiling);
+          }
+        }
 
         // The address keeps its count: a send that timed out may still have been delivered, and paid for.
         return {
@@ -106,21 +126,21 @@ export function createSendLimits({ channel, settings, store, vault, addressLimit
       }
     },
 
-    /** Forgets the number's counts, and lets its next code pass the limit of whatever address asks for it. */
-    async lift(recipient: Recipient) {
-      const limits = [
-        cooldown(recipient),
-        requests(recipient, 'anyone'),
-        requests(recipient, 'users'),
-        messages(recipient, true),
-      ];
-      await Promise.all([
-        ...limits.map(({ key }) => store.resetCount(key)),
-        store.set(exemptionKey(recipient), {}, DAY),
-      ]);
+    /** Forgets the number's counts in its own tenant. */
+    liftInTenant: (recipient: Recipient) =>
+      resetAll([cooldown(recipient), requests(recipient, 'anyone'), requests(recipient, 'users')]),
+
+    /**
+     * Lifts the limits that all tenants share: it forgets what the phone has been sent, and lets its next code pass the limit
+     * of whatever address asks for it.
+     */
+    async liftShared(recipient: Recipient) {
+      await Promise.all([resetAll([messages(recipient, true)]), store.set(exemptionKey(recipient), {}, DAY)]);
     },
 
     usage: async () => ({ sent: await store.count(total.key), ceiling: total.most }),
-    liftTotal: () => store.resetCount(total.key),
+
+    /** Forgets today's total, and what these tenants have used of it. */
+    liftTotal: (tenantIds: Id[]) => resetAll([total, ...tenantIds.flatMap((id) => shareOf(id) ?? [])]),
   };
 }

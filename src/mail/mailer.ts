@@ -1,16 +1,12 @@
 import type { Notify } from '../accounts/accounts.ts';
 import { codeSettingsOf, type Settings } from '../config/settings.ts';
 import type { EmailMessage } from '../hooks.ts';
-import { HOUR } from '../limits/limit.ts';
+import type { NoticeLimits } from '../limits/notices.ts';
 import type { Logger } from '../log.ts';
-import type { Store } from '../state/store.ts';
 import { emailKey } from '../values/email.ts';
 import { readViewFiles } from '../views/files.ts';
 import { loadLanguages } from '../views/languages.ts';
 import { compileTemplates } from '../views/templates.ts';
-
-/** Of one kind, to one user. So a flood of one kind cannot hide another. */
-const NOTICES_PER_HOUR = 10;
 
 /** Resolves once the server has taken the message. */
 export type EmailSender = (message: EmailMessage) => unknown;
@@ -21,12 +17,12 @@ interface Parts {
   home: string;
   settings: Settings;
   sender: EmailSender;
-  store: Store;
+  noticeLimits: NoticeLimits;
   log: Logger;
 }
 
 /** Writes mail from the templates in `views/email`. */
-export function createMailer({ home, settings, sender, store, log }: Parts) {
+export function createMailer({ home, settings, sender, noticeLimits, log }: Parts) {
   const files = readViewFiles(home, settings.views);
   const [templates, pickLanguage] = [
     compileTemplates(files, Boolean(settings.views)),
@@ -51,12 +47,12 @@ export function createMailer({ home, settings, sender, store, log }: Parts) {
     await sender({ ...message, language: tag, subject, text, html });
   }
 
-  const notify: Notify = ({ id, email, emailVerified, language, username }, change, origin) => {
+  const notify: Notify = ({ id, tenantId, email, emailVerified, language, username }, change, origin) => {
     const to = emailVerified && emailKey(email ?? '');
     if (!to) return;
     const own = origin.actor === undefined || origin.actor === id ? (origin.languages?.() ?? []) : [];
-    const sending = store
-      .reserve(`notices:${id}:${change}`, NOTICES_PER_HOUR, HOUR)
+    const sending = noticeLimits
+      .reserve({ tenantId, mailbox: to, kind: change, isByTenantAdministrator: origin.confinedTo !== undefined })
       .then(async (hasRoom) => {
         if (hasRoom) await send({ email: to, purpose: 'notice', change }, [language ?? '', ...own], { username });
       })

@@ -16,6 +16,7 @@ import type { Hooks } from '../hooks.ts';
 import { createCurrentUsers } from '../ldap/current-users.ts';
 import { createLimits } from '../limits/index.ts';
 import { DAY } from '../limits/limit.ts';
+import type { NoticeLimits } from '../limits/notices.ts';
 import type { Logger } from '../log.ts';
 import { SPRING_ENCODERS } from '../spring/password-encoders.ts';
 import { createSealedStore } from '../state/sealed.ts';
@@ -60,10 +61,12 @@ function passwordEncoders({ passwordEncoders: own = {} }: Hooks): Record<string,
   return encoders;
 }
 
-async function openMailer(home: string, settings: Settings, hooks: Hooks, store: Store, log: Logger) {
+async function openMailer(home: string, settings: Settings, hooks: Hooks, noticeLimits: NoticeLimits, log: Logger) {
   const sender =
     hooks.sendEmail ?? (settings.email.sender && createEmailSender(settings.email.sender, issuerOf(settings)));
-  return sender ? (await import('../mail/mailer.ts')).createMailer({ home, settings, sender, store, log }) : undefined;
+  return sender
+    ? (await import('../mail/mailer.ts')).createMailer({ home, settings, sender, noticeLimits, log })
+    : undefined;
 }
 
 async function openLdap(home: string, { ldap, sms }: Settings, users: Users, accounts: Accounts, log: Logger) {
@@ -86,13 +89,13 @@ export async function openBackend(
   const { users, identities, tenants, departments, roles } = directory;
   const trail = createTrail(database.audit, log, hooks.onEvent);
   const audit = trail.record;
-  const limits = createLimits({ settings, store, vault, audit });
+  const limits = createLimits({ settings, store, vault, audit, listTenants: tenants.list });
   const passwords = createPasswords(settings.passwords, passwordEncoders(hooks));
   const generations = createGenerations(store);
   const signIns = createSignIns(store, generations);
   const organization = createOrganization({ tenants, departments, generations, audit });
   const { lockout, sends: sendLimits } = limits;
-  const mailer = await openMailer(home, settings, hooks, store, log);
+  const mailer = await openMailer(home, settings, hooks, limits.notices, log);
   const notify = mailer?.notify ?? (() => {});
   const accounts: Accounts = createAccounts({
     settings,

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Knex } from 'knex';
-import type { Users } from '../../src/accounts/directory.ts';
+import type { UserSize, Users } from '../../src/accounts/directory.ts';
 import { gainsAuthority } from '../../src/accounts/status.ts';
 import { ADMIN_AUTHORITY, type User } from '../../src/accounts/user.ts';
 import { conflict } from '../../src/errors.ts';
@@ -12,7 +12,15 @@ import { brokenUniqueness, brokeReference } from './faults.ts';
 import { insertIdentity } from './identities.ts';
 import { lockTenant, shareTenantOf } from './tenant-lock.ts';
 import { lastUserId, reserveUserIds, retireUserId, skipUserIds } from './user-ids.ts';
-import { authorityRows, chunksOf, selectListedUsers, selectUsers, toColumns, toUsers } from './user-rows.ts';
+import {
+  authorityRows,
+  chunksOf,
+  countOfAuthorities,
+  selectListedUsers,
+  selectUsers,
+  toColumns,
+  toUsers,
+} from './user-rows.ts';
 import { idsByWholeName, pageOfUsers } from './user-search.ts';
 
 function explain(error: unknown): never {
@@ -136,6 +144,16 @@ export function createUsers(sql: Sql): Users {
       sql.search(async (db) =>
         toUsers(await selectListedUsers(sql, db.from(pageOfUsers(sql, db, query).as('users'))).orderBy('users.id')),
       ),
+
+    async searchSizes(query) {
+      const rows: UserSize[] = await sql.search((db) =>
+        db
+          .from(pageOfUsers(sql, db, query).select('id').as('users'))
+          .select(sql.id('users.id', 'id'), countOfAuthorities(db).as('authorityCount'))
+          .orderBy('users.id'),
+      );
+      return rows.map(({ id, authorityCount }) => ({ id, authorityCount: Number(authorityCount) }));
+    },
 
     idsByWholeName: (names, limit) => sql.search((db) => idsByWholeName(sql, db, names, limit)),
     async idAt(position) {

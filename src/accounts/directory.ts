@@ -39,6 +39,12 @@ export interface UserQuery {
   limit: number;
 }
 
+export interface UserSize {
+  id: Id;
+  /** Of their own. */
+  authorityCount: number;
+}
+
 /** A text that may be a whole username or email, and the mobile that it is, if any. */
 export type WholeNames = Pick<UserQuery, 'tenantId'> & { text: string; mobile?: string };
 
@@ -65,6 +71,8 @@ export interface Users {
   findByUnionId(tenantId: Id, unionId: string): Promise<User | undefined>;
   /** In the order of their ids. */
   search(query: UserQuery): Promise<ListedUser[]>;
+  /** The users whom `search` would give, without reading their authorities. */
+  searchSizes(query: UserQuery): Promise<UserSize[]>;
   /** By indexes alone, and at most `limit` for each kind of name. */
   idsByWholeName(names: WholeNames, limit: number): Promise<Id[]>;
   /** In the order of the ids, from 0. */
@@ -79,15 +87,6 @@ export interface Users {
   remove(id: Id): Promise<void>;
   /** How far the count of new ids has come. */
   lastId(): Promise<number>;
-}
-
-export async function* pagesOfUsers(users: Users, filter: Omit<UserQuery, 'after' | 'limit'>) {
-  for (let after: Id | undefined; ; ) {
-    const page = await users.search({ ...filter, after, limit: 500 });
-    if (page.length === 0) return;
-    yield page;
-    after = page.at(-1)?.id;
-  }
 }
 
 /** One identity, or without an `openId` all at that provider. */

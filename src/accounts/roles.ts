@@ -1,12 +1,13 @@
 import type { Audit, Origin } from '../audit/event.ts';
 import { invalidRequest, notFound } from '../errors.ts';
 import type { Id } from '../values/id.ts';
-import { pagesOfUsers, type Role, type Roles, type Users } from './directory.ts';
+import type { Role, Roles, Users } from './directory.ts';
 import { parseAuthorities, parseName } from './fields.ts';
 import type { Generations } from './generations.ts';
 import type { Organization } from './organization.ts';
 import type { SignIns } from './sign-ins.ts';
 import { ADMIN_AUTHORITY } from './user.ts';
+import { pagesOfUsers } from './user-pages.ts';
 
 export type RoleCatalog = ReturnType<typeof createRoleCatalog>;
 

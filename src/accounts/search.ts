@@ -1,8 +1,9 @@
 import type { Settings } from '../config/settings.ts';
 import { type Id, isId } from '../values/id.ts';
 import { asMobile } from '../values/mobile.ts';
-import type { UserQuery, Users } from './directory.ts';
+import type { UserQuery, UserSize, Users } from './directory.ts';
 import type { ListedUser } from './user.ts';
+import { fillPage, readPage } from './user-pages.ts';
 
 /** How many users the first page looks through for parts of names, where it has whole ones to show. */
 const FIRST_LOOK = 1000;
@@ -19,21 +20,19 @@ function readCursor(cursor: string | undefined): { isRest: boolean; after: Id | 
 
 export const isSearchCursor = (cursor: string) => cursor === REST || isId(readCursor(cursor).after ?? '');
 
-const byId = (a: ListedUser, b: ListedUser) => (BigInt(a.id) < BigInt(b.id) ? -1 : 1);
-
 /**
  * Finding part of a name reads every user, and finding a whole one does not. So a first page with a whole username, mobile
  * or email comes at once, and leaves the long search to the pages that follow. Together they have each match once.
  */
 export function createUserSearch(users: Users, { defaultRegion }: Settings['sms']) {
-  async function wholeMatches({ text, ...filter }: UserQuery): Promise<ListedUser[]> {
+  async function wholeMatches({ text, ...filter }: UserQuery): Promise<UserSize[]> {
     if (!text) return [];
     const names = { tenantId: filter.tenantId, text, mobile: asMobile(text, defaultRegion) };
     const ids = await users.idsByWholeName(names, MOST_WHOLE + 1);
-    return ids.length === 0 || ids.length > MOST_WHOLE ? [] : users.search({ ...filter, ids, limit: MOST_WHOLE });
+    return ids.length === 0 || ids.length > MOST_WHOLE ? [] : users.searchSizes({ ...filter, ids, limit: MOST_WHOLE });
   }
 
-  const without = (found: ListedUser[], others: ListedUser[]) =>
+  const without = (found: UserSize[], others: UserSize[]) =>
     found.filter(({ id }) => !others.some((other) => other.id === id));
 
   async function quickPage(query: UserQuery) {
@@ -41,10 +40,13 @@ export function createUserSearch(users: Users, { defaultRegion }: Settings['sms'
     const room = query.limit - whole.length;
     if (whole.length === 0 || room < 0) return undefined;
     const upTo = await users.idAt(FIRST_LOOK);
-    const early = without(await users.search({ ...query, upTo, limit: query.limit + 1 }), whole);
-    const shown = early.slice(0, room);
-    const after = early.length > room ? (shown.at(-1)?.id ?? '') : upTo;
-    return { items: [...shown, ...whole].sort(byId), cursor: after === undefined ? undefined : REST + after };
+    const early = without(await users.searchSizes({ ...query, upTo, limit: query.limit + 1 }), whole);
+    const shown = fillPage(early, room);
+    const after = early.length > shown.length ? (shown.at(-1)?.id ?? '') : upTo;
+    return {
+      items: await readPage(users, [...shown, ...whole]),
+      cursor: after === undefined ? undefined : REST + after,
+    };
   }
 
   return async (
@@ -56,8 +58,10 @@ export function createUserSearch(users: Users, { defaultRegion }: Settings['sms'
 
     const { isRest, after } = readCursor(cursor);
     const shown = isRest ? await wholeMatches(query) : [];
-    const found = without(await users.search({ ...query, after, limit: query.limit + shown.length + 1 }), shown);
-    const items = found.slice(0, query.limit);
-    return { items, cursor: found.length > query.limit ? (isRest ? REST : '') + items.at(-1)?.id : undefined };
+    const found = without(await users.searchSizes({ ...query, after, limit: query.limit + shown.length + 1 }), shown);
+    const page = fillPage(found, query.limit);
+    const items = await readPage(users, page);
+    if (page.length === found.length) return { items };
+    return { items, cursor: (isRest ? REST : '') + page.at(-1)?.id };
   };
 }

@@ -5,6 +5,7 @@ import { type Id, idToJson } from '../values/id.ts';
 import { activityOf, type HourlyCount } from './activity.ts';
 import type { Audit, AuditRecord, EventType } from './event.ts';
 import { createFloodFilter } from './flood.ts';
+import { shortenLongLists } from './long-lists.ts';
 
 const BATCH = 200;
 const MOST_WAITING = 20_000;
@@ -82,7 +83,7 @@ export function createTrail(storage: AuditStorage, log: Logger, onEvent?: (event
     observe?.(type);
     if (onEvent) tell(event);
     if (isFlood(event) || waiting.length >= MOST_WAITING) dropped++;
-    else waiting.push(event);
+    else waiting.push({ ...event, details: event.details && shortenLongLists(event.details) });
   };
 
   async function writeWaiting() {

@@ -1,7 +1,8 @@
 import { type Command, Option } from 'commander';
-import { pagesOfUsers, USER_STATES } from '../accounts/directory.ts';
+import { USER_STATES } from '../accounts/directory.ts';
 import { userToJson, userWithIdentities } from '../accounts/json.ts';
 import type { User } from '../accounts/user.ts';
+import { pagesOfUsers } from '../accounts/user-pages.ts';
 import { PROVIDER_ID } from '../config/provider.ts';
 import { notFound, SetupError } from '../errors.ts';
 import { createOwnSignIns } from '../self-service/sign-ins.ts';

@@ -6,6 +6,8 @@ import { guardCell } from '../transfer/row.ts';
 import { type ConsolePage, pick, type Visit } from './page.ts';
 
 const MOST_EXPORTED = 100_000;
+/** The file is built in memory, and a tenant's administrator can make each event a hundred times the usual size. */
+const MOST_EXPORTED_MIB = 32;
 const COLUMNS = ['time', 'type', 'tenant_id', 'user_id', 'actor', 'client_id', 'address', 'details'] as const;
 
 /** The start of a day in the server's time zone, as the pages show times. */
@@ -25,19 +27,28 @@ const filtersOf = ({ from, to, ...query }: Params): Params => ({
 const asCell = (value: unknown) =>
   `"${guardCell(typeof value === 'object' && value ? JSON.stringify(value) : String(value ?? '')).replaceAll('"', '""')}"`;
 
+const asLine = (event: AuditEvent) => `${COLUMNS.map((name) => asCell(event[name])).join()}\r\n`;
+
+const tooManyEvents = (most: string) => invalidRequest('too_many_events', `a file holds ${most}: narrow the dates`);
+
 /** With the mark by which Excel knows UTF-8. A trail that does not fit is refused, and not cut short. */
 export async function auditCsv({ api, query }: Visit): Promise<string> {
-  const lines = [`\ufeff${COLUMNS}`];
-  for (let cursor: string | undefined | null; cursor !== null; ) {
-    if (lines.length > MOST_EXPORTED)
-      throw invalidRequest('too_many_events', `a file holds ${MOST_EXPORTED} events: narrow the dates`);
+  const lines: string[] = [];
+  let bytes = 0;
+  let cursor: string | undefined;
+  do {
     const page: { items: AuditEvent[]; next_cursor: string | null } = await api('GET /audit', {
       query: { ...filtersOf(query), cursor, limit: '500' },
     });
-    lines.push(...page.items.map((event) => COLUMNS.map((name) => asCell(event[name])).join()));
-    cursor = page.next_cursor;
-  }
-  return `${lines.join('\r\n')}\r\n`;
+    for (const line of page.items.map(asLine)) {
+      lines.push(line);
+      bytes += Buffer.byteLength(line);
+    }
+    if (lines.length > MOST_EXPORTED) throw tooManyEvents(`${MOST_EXPORTED} events`);
+    if (bytes > MOST_EXPORTED_MIB * 1024 * 1024) throw tooManyEvents(`${MOST_EXPORTED_MIB} MiB`);
+    cursor = page.next_cursor ?? undefined;
+  } while (cursor);
+  return `\ufeff${COLUMNS}\r\n${lines.join('')}`;
 }
 
 export const activityPages: ConsolePage[] = [

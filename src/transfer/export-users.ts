@@ -1,6 +1,7 @@
 import { pathTo } from '../accounts/department-tree.ts';
-import { type Directory, pagesOfUsers } from '../accounts/directory.ts';
+import type { Directory } from '../accounts/directory.ts';
 import { userToJson } from '../accounts/json.ts';
+import { pagesOfUsers } from '../accounts/user-pages.ts';
 import type { Vault } from '../state/vault.ts';
 import type { Id } from '../values/id.ts';
 import { exportFactor } from './factors.ts';

@@ -23,11 +23,13 @@ import { departmentRoutes, tenantRoutes } from './organization.ts';
 import { overviewRoute } from './overview.ts';
 import { roleRoutes } from './roles.ts';
 import { type AdminOperation, createRoute, pageOf, paging, queryId, type Route, toPage } from './route.ts';
+import type { InTurn } from './turns.ts';
 import { userRoutes } from './users.ts';
 
 interface Parts {
   issuer: string;
   bearer: Bearer;
+  inTurn: InTurn;
   users: Users;
   searchUsers: SearchUsers;
   identities: Identities;
@@ -94,7 +96,7 @@ const limitsRoute = (route: Route, limits: Limits) =>
 
 /** `others` are the rest of the API, which the OpenAPI document covers too. */
 export function adminOperations(parts: Parts, others: Operation[]): AdminOperation[] {
-  const route = createRoute(createAuthorize(parts.bearer), parts.organization.idFor);
+  const route = createRoute(createAuthorize(parts.bearer), parts.organization.idFor, parts.inTurn);
   const operations: AdminOperation[] = [
     ...userRoutes(route, parts),
     ...tenantRoutes(route, parts.organization),

@@ -6,6 +6,7 @@ import type { Operation } from '../http/operation.ts';
 import { type Params, parseParams, toParams } from '../http/params.ts';
 import { type Id, isId, parseId } from '../values/id.ts';
 import { type Administrator, within } from './administrator.ts';
+import type { InTurn } from './turns.ts';
 
 interface Spec<Query extends z.ZodObject, Body extends z.ZodType, Answer extends z.ZodType> {
   summary: string;
@@ -29,7 +30,7 @@ export interface AdminCall {
   body?: object;
 }
 
-/** `perform` is the route without HTTP, for the console. */
+/** `perform` is the route without HTTP, for the console, which takes one turn for a whole page. */
 export type AdminOperation = Operation & { perform(admin: Administrator, call: AdminCall): Promise<unknown> };
 
 export type Route = ReturnType<typeof createRoute>;
@@ -61,6 +62,7 @@ async function readJson(ctx: Context): Promise<object> {
 export function createRoute(
   authorize: (ctx: Context) => Promise<Administrator>,
   tenantIdFor: (name: string) => Promise<string>,
+  inTurn: InTurn,
 ) {
   /** A tenant may be named by its external id. One that is unknown must look to a confined administrator like any other's. */
   async function idFor(admin: Administrator, name: string) {
@@ -95,8 +97,10 @@ export function createRoute(
       perform,
       async handle(ctx) {
         const admin = await authorize(ctx);
-        const body = spec.json && (await readJson(ctx));
-        ctx.body = await perform(admin, { path: toParams(ctx.params ?? {}), query: toParams(ctx.query), body });
+        ctx.body = await inTurn(admin, async () => {
+          const body = spec.json && (await readJson(ctx));
+          return perform(admin, { path: toParams(ctx.params ?? {}), query: toParams(ctx.query), body });
+        });
         ctx.status = spec.status ?? (spec.answer ? 200 : 204);
       },
     };

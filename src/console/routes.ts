@@ -2,6 +2,7 @@ import type { Router } from '@koa/router';
 import type { Context } from 'koa';
 import { administratorOf } from '../admin/administrator.ts';
 import type { AdminOperation } from '../admin/route.ts';
+import type { InTurn } from '../admin/turns.ts';
 import type { Settings } from '../config/settings.ts';
 import { conflict, invalidRequest, isRefusal, type Refusal } from '../errors.ts';
 import { bodyLimitOf } from '../http/body.ts';
@@ -27,6 +28,7 @@ interface Parts {
   settings: Settings;
   issuer: string;
   operations: AdminOperation[];
+  inTurn: InTurn;
   signedIn: SignedIn;
   store: Store;
   forms: Forms;
@@ -40,7 +42,7 @@ type Handler = (request: AccountRequest, visit: Visit) => Promise<void>;
 /** The console is a shell on the admin API's own operations, so it has no rule of its own on who may do what. */
 export function consoleRoutes(
   router: Router,
-  { settings, issuer, operations, signedIn, store, forms, views, failures, errorPage }: Parts,
+  { settings, issuer, operations, inTurn, signedIn, store, forms, views, failures, errorPage }: Parts,
 ): void {
   const byLine = new Map(
     operations.map((one) => [`${one.method.toUpperCase()} ${one.path.replace('/admin/api', '')}`, one]),
@@ -90,7 +92,8 @@ export function consoleRoutes(
         try {
           const admin = administratorOf(user, { actor: user.id, address: caller.address });
           const api = ((line, call = {}) => (byLine.get(line) as AdminOperation).perform(admin, call)) as Api;
-          await handle(request, { api, admin, path: toParams(ctx.params ?? {}), query: toParams(ctx.query) });
+          const visit = { api, admin, path: toParams(ctx.params ?? {}), query: toParams(ctx.query) };
+          await inTurn(admin, () => handle(request, visit));
         } catch (error) {
           if (!isRefusal(error)) throw error;
           failures.note(ctx, error);

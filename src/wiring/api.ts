@@ -1,5 +1,6 @@
 import { createUserSearch } from '../accounts/search.ts';
 import { adminOperations } from '../admin/operations.ts';
+import { createTurns } from '../admin/turns.ts';
 import { factorRoutes } from '../api/account/factors.ts';
 import { profileRoutes } from '../api/account/profile.ts';
 import { createAccountRoute } from '../api/account/route.ts';
@@ -77,10 +78,12 @@ export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol
       error instanceof SetupError ? [error.message] : Promise.reject(error),
     )),
   ];
+  const inTurn = createTurns();
   const admin = adminOperations(
     {
       issuer,
       bearer,
+      inTurn,
       users,
       searchUsers: createUserSearch(users, settings.sms),
       identities,
@@ -97,5 +100,5 @@ export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol
     },
     open,
   );
-  return { operations: [...open, ...admin] as ApiOperation[], admin };
+  return { operations: [...open, ...admin] as ApiOperation[], admin, inTurn };
 }

@@ -46,6 +46,7 @@ export async function assemble(backend: Backend, issuer: string, gatherMetrics?:
       settings,
       issuer,
       operations: api.admin,
+      inTurn: api.inTurn,
       signedIn,
       store,
       forms,

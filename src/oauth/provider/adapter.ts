@@ -17,7 +17,14 @@ import type { SelfRegisteredClients } from '../clients/self-registered.ts';
 import { oauthState } from '../state.ts';
 import type { TokenCheck } from '../tokens/check.ts';
 import type { Lifetimes } from '../tokens/lifetimes.ts';
-import { isAccessToken, issuanceFields, type TokenRecord, tokenKey } from '../tokens/record.ts';
+import {
+  isAccessToken,
+  issuanceFields,
+  isValueOf,
+  looksLikeJwt,
+  type TokenRecord,
+  tokenKey,
+} from '../tokens/record.ts';
 
 /** So that a device that polls too late hears `expired_token`, not "unknown". */
 const DEVICE_CODE_AFTERLIFE = 600;
@@ -39,6 +46,12 @@ interface Parts {
   reuseGrace: number;
   /** Called when a code, or a refresh token past its grace, is used a second time. */
   onReuse(payload: AdapterPayload): Promise<void>;
+}
+
+/** The value that the caller sent for the token which oidc-provider asks for by this id. */
+function sentAs(id: string): string {
+  const { ctx } = Provider;
+  return (ctx && oauthState(ctx).sentToken) ?? id;
 }
 
 const nothing = async () => undefined;
@@ -123,7 +136,7 @@ export function createAdapter({
   function hashed(kind: string, keyOf: (id: string) => string, graceMs = 0): Adapter {
     async function find(id: string) {
       const stored = await store.get<TokenRecord>(keyOf(id));
-      if (stored?.kind !== kind) return undefined;
+      if (stored?.kind !== kind || !isValueOf(stored, sentAs(id))) return undefined;
       const withinGrace = graceMs > 0 && Date.now() - (stored.consumed ?? 0) < graceMs;
       return Object.assign(stored, withinGrace ? { jti: id, consumed: undefined } : { jti: id }) as AdapterPayload;
     }
@@ -131,8 +144,10 @@ export function createAdapter({
       ...BLANK,
       ...singleUse(keyOf, find),
       find: checked(find),
-      upsert: (id, payload: Payload) =>
-        store.set(keyOf(id), withIssuance({ ...payload, jti: undefined }), ttlUntil(payload.exp)),
+      upsert(id, payload: Payload) {
+        const record = withIssuance({ ...payload, jti: undefined, isJwt: looksLikeJwt(id) || undefined });
+        return store.set(keyOf(id), record, ttlUntil(payload.exp));
+      },
     };
   }
 

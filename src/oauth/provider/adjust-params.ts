@@ -51,5 +51,8 @@ export function adjustParams(ctx: KoaContextWithOIDC, params: RawParams): void {
     checkNamedTenant(ctx);
     dropLackingScopes(ctx, params);
   } else mapPrompts(params);
-  if (typeof params.token === 'string') params.token = tokenId(params.token);
+  if (typeof params.token === 'string') {
+    oauthState(ctx).sentToken = params.token;
+    params.token = tokenId(params.token);
+  }
 }

@@ -18,7 +18,7 @@ import type { Resources } from '../clients/resources.ts';
 import { lackingScopes } from '../clients/scopes.ts';
 import type { SelfRegisteredClients } from '../clients/self-registered.ts';
 import { servesTenant } from '../clients/tenant.ts';
-import { isAccessToken, type LiveToken, type TokenRecord, tokenKey, type Verdict } from './record.ts';
+import { isAccessToken, isValueOf, type LiveToken, type TokenRecord, tokenKey, type Verdict } from './record.ts';
 
 export interface CheckOptions {
   /** Hold an access token against today's records in the database too, as every other kind always is. */
@@ -124,7 +124,10 @@ export function createTokenCheck({
     return isAccessToken(token) && !options.readAccount ? live : withAccount(live, options);
   }
 
-  const read = (value: string) => store.get<TokenRecord>(tokenKey(value));
+  async function read(value: string) {
+    const token = await store.get<TokenRecord>(tokenKey(value));
+    return token && isValueOf(token, value) ? token : undefined;
+  }
 
   async function find(value: string, isWanted: (token: TokenRecord) => boolean, options?: CheckOptions) {
     const token = await read(value);

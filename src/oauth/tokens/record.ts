@@ -30,6 +30,8 @@ export interface TokenRecord extends Issuance {
   jkt?: string;
   /** The APIs that it is for, if not its client's whole `audience`. */
   audience?: string[];
+  /** Its value is a JWT. Earlier releases did not note this. */
+  isJwt?: true;
   /** Its client is not in clients.json. */
   selfRegistered?: true;
   /** The business fields of `id_token_claims`, for userinfo. */
@@ -62,8 +64,14 @@ export const issuanceFields = ({ tenantId, generation }: Issuance = {}, clientGe
 
 export const isAccessToken = ({ kind }: { kind?: string }) => kind === 'AccessToken' || kind === 'ClientCredentials';
 
+/** An opaque token never has a dot. */
+export const looksLikeJwt = (value: string) => value.includes('.');
+
 /** oidc-provider turns away whatever looks like a JWT, so a JWT goes by its hash there. */
-export const tokenId = (token: string) => (token.includes('.') ? digest(token) : token);
+export const tokenId = (token: string) => (looksLikeJwt(token) ? digest(token) : token);
 
 /** A hash, so that a copy of the store holds no usable token. */
 export const tokenKey = (token: string) => `token:${digest(tokenId(token))}`;
+
+/** Whether a caller sent the token itself. A JWT's hash leads to the same key, but is no secret and must not pass for it. */
+export const isValueOf = (token: TokenRecord, sent: string) => !token.isJwt || looksLikeJwt(sent);

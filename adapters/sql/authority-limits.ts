@@ -6,7 +6,6 @@ import type { Overload } from '../../src/accounts/bulk.ts';
 import type { Role } from '../../src/accounts/directory.ts';
 import type { Id } from '../../src/values/id.ts';
 import type { Sql } from './connection.ts';
-import { countOfAuthorities } from './user-rows.ts';
 
 /** Each of them may have thousands of authorities. */
 const HOLDERS_AT_A_TIME = 50;
@@ -48,10 +47,11 @@ export async function assertUserFits(sql: Sql, db: Knex, tenantId: Id, userId: I
 
 /** The holders of a role who have more than `count` authorities of their own. */
 async function holdersWithMoreThan(sql: Sql, db: Knex, role: Role, count: number): Promise<Id[]> {
+  const ownCount = db({ own: 'authorities' }).whereRaw('?? = ??', ['own.user_id', 'users.id']).count();
   const rows: { id: Id }[] = await db('authorities')
     .join('users', 'users.id', 'authorities.user_id')
     .where({ 'authorities.authority': role.name, 'users.tenant_id': role.tenantId })
-    .whereRaw('? > ?', [countOfAuthorities(db), count])
+    .whereRaw('? > ?', [ownCount, count])
     .select(sql.id('users.id', 'id'));
   return rows.map(({ id }) => id);
 }

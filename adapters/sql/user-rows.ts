@@ -48,10 +48,6 @@ export function toColumns(fields: Partial<UserFields>): Record<string, unknown> 
 export const authorityRows = (userId: string, authorities: string[]) =>
   authorities.map((authority) => ({ user_id: userId, authority }));
 
-/** A subquery for how many authorities of their own the user in the row `users` has. */
-export const countOfAuthorities = (db: Knex): Knex.QueryBuilder =>
-  db({ own: 'authorities' }).whereRaw('?? = ??', ['own.user_id', 'users.id']).count();
-
 const OWN = 'FROM authorities WHERE authorities.user_id = users.id';
 const OF_ROLES = `FROM authorities JOIN roles ON roles.tenant_id = users.tenant_id AND roles.name = authorities.authority
   WHERE authorities.user_id = users.id`;

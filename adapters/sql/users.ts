@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Knex } from 'knex';
-import type { UserSize, Users } from '../../src/accounts/directory.ts';
+import type { Users } from '../../src/accounts/directory.ts';
 import { gainsAuthority } from '../../src/accounts/status.ts';
 import { ADMIN_AUTHORITY, type User } from '../../src/accounts/user.ts';
 import { conflict } from '../../src/errors.ts';
@@ -12,15 +12,7 @@ import { brokenUniqueness, brokeReference } from './faults.ts';
 import { insertIdentity } from './identities.ts';
 import { lockTenant, shareTenantOf } from './tenant-lock.ts';
 import { lastUserId, reserveUserIds, retireUserId, skipUserIds } from './user-ids.ts';
-import {
-  authorityRows,
-  chunksOf,
-  countOfAuthorities,
-  selectListedUsers,
-  selectUsers,
-  toColumns,
-  toUsers,
-} from './user-rows.ts';
+import { authorityRows, chunksOf, selectListedUsers, selectUsers, toColumns, toUsers } from './user-rows.ts';
 import { idsByWholeName, pageOfUsers } from './user-search.ts';
 
 function explain(error: unknown): never {
@@ -145,14 +137,18 @@ export function createUsers(sql: Sql): Users {
         toUsers(await selectListedUsers(sql, db.from(pageOfUsers(sql, db, query).as('users'))).orderBy('users.id')),
       ),
 
-    async searchSizes(query) {
-      const rows: UserSize[] = await sql.search((db) =>
-        db
-          .from(pageOfUsers(sql, db, query).select('id').as('users'))
-          .select(sql.id('users.id', 'id'), countOfAuthorities(db).as('authorityCount'))
-          .orderBy('users.id'),
+    async searchIds(query) {
+      const rows: { userId: string }[] = await sql.search((db) =>
+        pageOfUsers(sql, db, query).select(sql.id('id', 'userId')),
       );
-      return rows.map(({ id, authorityCount }) => ({ id, authorityCount: Number(authorityCount) }));
+      return rows.map(({ userId }) => userId);
+    },
+
+    async firstPastAuthorities(ids, most) {
+      const row = await sql.search((db) =>
+        db('authorities').whereIn('user_id', ids).orderBy('user_id').offset(most).first(sql.id('user_id', 'userId')),
+      );
+      return row?.userId;
     },
 
     idsByWholeName: (names, limit) => sql.search((db) => idsByWholeName(sql, db, names, limit)),

@@ -39,12 +39,6 @@ export interface UserQuery {
   limit: number;
 }
 
-export interface UserSize {
-  id: Id;
-  /** Of their own. */
-  authorityCount: number;
-}
-
 /** A text that may be a whole username or email, and the mobile that it is, if any. */
 export type WholeNames = Pick<UserQuery, 'tenantId'> & { text: string; mobile?: string };
 
@@ -71,8 +65,10 @@ export interface Users {
   findByUnionId(tenantId: Id, unionId: string): Promise<User | undefined>;
   /** In the order of their ids. */
   search(query: UserQuery): Promise<ListedUser[]>;
-  /** The users whom `search` would give, without reading their authorities. */
-  searchSizes(query: UserQuery): Promise<UserSize[]>;
+  /** The ids of the users whom `search` would give. */
+  searchIds(query: UserQuery): Promise<Id[]>;
+  /** Counts these users' own authorities, in the order of their ids, and stops at the user with whom they pass `most`. */
+  firstPastAuthorities(ids: Id[], most: number): Promise<Id | undefined>;
   /** By indexes alone, and at most `limit` for each kind of name. */
   idsByWholeName(names: WholeNames, limit: number): Promise<Id[]>;
   /** In the order of the ids, from 0. */

@@ -1,7 +1,7 @@
 import type { Settings } from '../config/settings.ts';
 import { type Id, isId } from '../values/id.ts';
 import { asMobile } from '../values/mobile.ts';
-import type { UserQuery, UserSize, Users } from './directory.ts';
+import type { UserQuery, Users } from './directory.ts';
 import type { ListedUser } from './user.ts';
 import { fillPage, readPage } from './user-pages.ts';
 
@@ -25,24 +25,23 @@ export const isSearchCursor = (cursor: string) => cursor === REST || isId(readCu
  * or email comes at once, and leaves the long search to the pages that follow. Together they have each match once.
  */
 export function createUserSearch(users: Users, { defaultRegion }: Settings['sms']) {
-  async function wholeMatches({ text, ...filter }: UserQuery): Promise<UserSize[]> {
+  async function wholeMatches({ text, ...filter }: UserQuery): Promise<Id[]> {
     if (!text) return [];
     const names = { tenantId: filter.tenantId, text, mobile: asMobile(text, defaultRegion) };
     const ids = await users.idsByWholeName(names, MOST_WHOLE + 1);
-    return ids.length === 0 || ids.length > MOST_WHOLE ? [] : users.searchSizes({ ...filter, ids, limit: MOST_WHOLE });
+    return ids.length === 0 || ids.length > MOST_WHOLE ? [] : users.searchIds({ ...filter, ids, limit: MOST_WHOLE });
   }
 
-  const without = (found: UserSize[], others: UserSize[]) =>
-    found.filter(({ id }) => !others.some((other) => other.id === id));
+  const without = (found: Id[], others: Id[]) => found.filter((id) => !others.includes(id));
 
   async function quickPage(query: UserQuery) {
     const whole = await wholeMatches(query);
     const room = query.limit - whole.length;
     if (whole.length === 0 || room < 0) return undefined;
     const upTo = await users.idAt(FIRST_LOOK);
-    const early = without(await users.searchSizes({ ...query, upTo, limit: query.limit + 1 }), whole);
-    const shown = fillPage(early, room);
-    const after = early.length > shown.length ? (shown.at(-1)?.id ?? '') : upTo;
+    const early = without(await users.searchIds({ ...query, upTo, limit: query.limit + 1 }), whole);
+    const shown = await fillPage(users, early, room);
+    const after = early.length > shown.length ? (shown.at(-1) ?? '') : upTo;
     return {
       items: await readPage(users, [...shown, ...whole]),
       cursor: after === undefined ? undefined : REST + after,
@@ -58,10 +57,10 @@ export function createUserSearch(users: Users, { defaultRegion }: Settings['sms'
 
     const { isRest, after } = readCursor(cursor);
     const shown = isRest ? await wholeMatches(query) : [];
-    const found = without(await users.searchSizes({ ...query, after, limit: query.limit + shown.length + 1 }), shown);
-    const page = fillPage(found, query.limit);
+    const found = without(await users.searchIds({ ...query, after, limit: query.limit + shown.length + 1 }), shown);
+    const page = await fillPage(users, found, query.limit);
     const items = await readPage(users, page);
     if (page.length === found.length) return { items };
-    return { items, cursor: (isRest ? REST : '') + page.at(-1)?.id };
+    return { items, cursor: (isRest ? REST : '') + page.at(-1) };
   };
 }

@@ -2,27 +2,25 @@
 // each would fill the memory of a process that all tenants share.
 
 import type { Id } from '../values/id.ts';
-import type { UserQuery, UserSize, Users } from './directory.ts';
+import type { UserQuery, Users } from './directory.ts';
 import type { ListedUser } from './user.ts';
 
 const MOST_AUTHORITIES_ON_PAGE = 20_000;
 
-/** The first of these users, as many as fit on a page of at most `limit`. The very first fits whatever their size. */
-export function fillPage(found: UserSize[], limit: number): UserSize[] {
-  const page: UserSize[] = [];
-  let authorities = 0;
-  for (const user of found.slice(0, limit)) {
-    authorities += user.authorityCount;
-    if (page.length > 0 && authorities > MOST_AUTHORITIES_ON_PAGE) break;
-    page.push(user);
-  }
-  return page;
+/** The first of these ascending ids, as many as fit on a page of at most `limit`. The very first fits whatever its size. */
+export async function fillPage(users: Users, found: Id[], limit: number): Promise<Id[]> {
+  const ids = found.slice(0, limit);
+  if (ids.length <= 1) return ids;
+
+  const firstLeftOut = await users.firstPastAuthorities(ids, MOST_AUTHORITIES_ON_PAGE);
+  if (firstLeftOut === undefined) return ids;
+  return ids.slice(0, Math.max(1, ids.indexOf(firstLeftOut)));
 }
 
 /** Reads the users of a page in full, in the order of their ids. One who has been removed meanwhile is left out. */
-export async function readPage(users: Users, page: UserSize[]): Promise<ListedUser[]> {
-  if (page.length === 0) return [];
-  return users.search({ ids: page.map(({ id }) => id), limit: page.length });
+export async function readPage(users: Users, ids: Id[]): Promise<ListedUser[]> {
+  if (ids.length === 0) return [];
+  return users.search({ ids, limit: ids.length });
 }
 
 /** All users who match. No page is empty. */
@@ -30,10 +28,12 @@ export async function* pagesOfUsers(users: Users, filter: Omit<UserQuery, 'after
   const limit = 500;
   let after: Id | undefined;
   while (true) {
-    const page = fillPage(await users.searchSizes({ ...filter, after, limit }), limit);
-    if (page.length === 0) return;
-    const read = await readPage(users, page);
-    if (read.length > 0) yield read;
-    after = page.at(-1)?.id;
+    const found = await users.searchIds({ ...filter, after, limit });
+    if (found.length === 0) return;
+
+    const ids = await fillPage(users, found, limit);
+    const page = await readPage(users, ids);
+    if (page.length > 0) yield page;
+    after = ids.at(-1);
   }
 }

@@ -4,6 +4,7 @@ import type { Id } from '../values/id.ts';
 import type { Role, Roles, Users } from './directory.ts';
 import { parseAuthorities, parseName } from './fields.ts';
 import type { Generations } from './generations.ts';
+import { describeLoss } from './lost-permissions.ts';
 import type { Organization } from './organization.ts';
 import type { SignIns } from './sign-ins.ts';
 import { ADMIN_AUTHORITY } from './user.ts';
@@ -37,15 +38,13 @@ export function createRoleCatalog({ roles, users, organization, signIns, generat
     notFound('role_unknown', `there is no role ${name} in tenant ${tenantId}`);
 
   /** Ends the access tokens of those who had a permission through `before`, and now have it in no way. */
-  async function endLostAccess({ tenantId, name, permissions }: Role): Promise<void> {
+  async function endLostAccess(before: Role): Promise<void> {
+    const { tenantId, name } = before;
     try {
-      const given = new Map((await roles.list(tenantId)).map((role) => [role.name, new Set(role.permissions)]));
-      const lost = permissions.filter((permission) => !given.get(name)?.has(permission));
-      if (lost.length === 0) return;
+      const loss = describeLoss(before, await roles.list(tenantId));
+      if (!loss) return;
       for await (const holders of pagesOfUsers(users, { tenantId, authority: name })) {
-        const losers = holders.filter(({ authorities }) =>
-          lost.some((permission) => !authorities.some((own) => own === permission || given.get(own)?.has(permission))),
-        );
+        const losers = await loss.losersAmong(holders);
         await Promise.all(losers.map(({ id }) => signIns.endAccessTokens(id)));
       }
     } catch (error) {

@@ -1,5 +1,11 @@
 import type { Knex } from 'knex';
-import { assertMayMove, MOST_LEVELS, tooDeep } from '../../src/accounts/department-tree.ts';
+import {
+  assertMayMove,
+  MOST_DEPARTMENTS,
+  MOST_LEVELS,
+  tooDeep,
+  tooManyDepartments,
+} from '../../src/accounts/department-tree.ts';
 import type { Department, Departments } from '../../src/accounts/directory.ts';
 import { conflict } from '../../src/errors.ts';
 import type { Id } from '../../src/values/id.ts';
@@ -25,6 +31,12 @@ export async function assertNotTooDeep(sql: Sql, db: Knex, tenantId: Id, added: 
   }
 }
 
+/** For a tenant that has just been given a department. */
+async function assertNotTooMany(db: Knex, tenantId: Id): Promise<void> {
+  const pastLimit = await db('departments').where({ tenant_id: tenantId }).offset(MOST_DEPARTMENTS).first('id');
+  if (pastLimit) throw tooManyDepartments();
+}
+
 export function createDepartments(sql: Sql): Departments {
   const select = (from: Knex.QueryBuilder): PromiseLike<Department[]> =>
     from
@@ -39,12 +51,13 @@ export function createDepartments(sql: Sql): Departments {
     find: async (tenantId, id) => (await sql.read((db) => select(row(db, tenantId, id))))[0],
     list: (tenantId) => sql.read((db) => select(db('departments').where(tenantId ? { tenant_id: tenantId } : {}))),
 
-    async insert(department) {
+    async insert(department, { isConfined } = {}) {
       const { tenantId, id, parentId, name } = department;
       async function insertInTurn(trx: Knex.Transaction) {
         await lockTenant(trx, tenantId);
         await trx('departments').insert({ tenant_id: tenantId, id, parent_id: parentId, name });
         await assertNotTooDeep(sql, trx, tenantId, [department]);
+        if (isConfined) await assertNotTooMany(trx, tenantId);
       }
       if (await sql.write((db) => inserted(db.transaction(insertInTurn)))) return;
       throw conflict('id_taken', `department ${id} exists in tenant ${tenantId}`, 'id');

@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import { assertRolesFit } from '../../src/accounts/authority-limits.ts';
-import type { Role, Roles } from '../../src/accounts/directory.ts';
+import type { Asker, Role, Roles } from '../../src/accounts/directory.ts';
 import { gainsAuthority } from '../../src/accounts/status.ts';
 import { assertHoldersFit } from './authority-limits.ts';
 import type { Sql } from './connection.ts';
@@ -26,18 +26,18 @@ export function createRoles(sql: Sql): Roles {
     );
 
   /** For a role that has just been written. A change that adds nothing passes, so that what is past a limit can be mended. */
-  async function assertWithinLimits(trx: Knex, role: Role, before: Role | undefined): Promise<void> {
+  async function assertWithinLimits(trx: Knex, role: Role, before: Role | undefined, asker: Asker): Promise<void> {
     const gainsPermission = gainsAuthority(before?.permissions ?? [], role.permissions);
     if (before && !gainsPermission) return;
     const allRoles = await select(trx('roles').where({ tenant_id: role.tenantId }));
     assertRolesFit(allRoles);
-    if (gainsPermission) await assertHoldersFit(sql, trx, role, allRoles);
+    if (gainsPermission) await assertHoldersFit(sql, trx, role, allRoles, asker);
   }
 
   return {
     find: async (tenantId, name) => (await sql.read((db) => select(row(db, tenantId, name))))[0],
     list: (tenantId) => sql.search((db) => select(db('roles').where(tenantId ? { tenant_id: tenantId } : {}))),
-    save: ({ tenantId, name, title, permissions }) =>
+    save: ({ tenantId, name, title, permissions }, asker = {}) =>
       inTurn(tenantId, name, async (trx, before) => {
         const role = {
           tenantId,
@@ -48,7 +48,7 @@ export function createRoles(sql: Sql): Roles {
         const columns = { title: role.title, permissions: JSON.stringify(role.permissions) };
         if (before) await row(trx, tenantId, name).update(columns);
         else await trx('roles').insert({ tenant_id: tenantId, name, ...columns });
-        await assertWithinLimits(trx, role, before);
+        await assertWithinLimits(trx, role, before, asker);
       }),
     remove: (tenantId, name) => inTurn(tenantId, name, (trx) => row(trx, tenantId, name).delete()),
   };

@@ -8,6 +8,7 @@ import type { SendLimits } from '../limits/sends.ts';
 import type { Channel } from '../values/channel.ts';
 import { emailKey } from '../values/email.ts';
 import type { Id } from '../values/id.ts';
+import { type Actor, isConfined } from './actor.ts';
 import { BLANK_USER, cleanFields, settleEmail, type UserChanges, withoutUnchanged } from './changes.ts';
 import type { Identities, IdentityFilter, UpdateOptions, Users } from './directory.ts';
 import { fitPicture, parseOpenId } from './fields.ts';
@@ -29,13 +30,6 @@ export interface UserInput extends UserChanges {
   tenantId: Id;
   username: string;
   password?: string;
-}
-
-export interface Actor extends Origin {
-  /** Where an administrator acts: their own tenant, which they must leave with an administrator. */
-  administers?: Id;
-  /** The one tenant that this administrator manages, if they do not manage all. */
-  confinedTo?: Id;
 }
 
 export interface PasswordTerms {
@@ -210,7 +204,7 @@ export function createAccounts(parts: Parts) {
     if (!address) return;
     await sendLimits[channel].liftInTenant({ tenantId, address });
     // A tenant's administrator can give a user any number, and could otherwise flood that phone at everyone's cost.
-    if (origin.confinedTo === undefined) await sendLimits[channel].liftShared({ tenantId, address });
+    if (!isConfined(origin)) await sendLimits[channel].liftShared({ tenantId, address });
   }
 
   async function setPasswordHash(

@@ -12,6 +12,13 @@ const MOST_BYTES_OF_USER = MIB;
 const MOST_ROLES = 10_000;
 const MOST_BYTES_OF_ROLES = 16 * MIB;
 
+/**
+ * When a role gains a permission, its holders are checked while the database is held. These bound that check where a tenant's
+ * administrator asks for it: by the holders' own authorities, and by those that have to be compared one by one.
+ */
+export const MOST_AUTHORITIES_OF_HOLDERS = 1_000_000;
+export const MOST_AUTHORITIES_COMPARED = 100_000;
+
 /** In JSON, a name has two quotes and a comma around it. A character takes at most four bytes. */
 const MOST_BYTES_OF_AUTHORITY = 4 * LONGEST_AUTHORITY + 3;
 
@@ -26,10 +33,20 @@ export type AuthorityScale = ReturnType<typeof createAuthorityScale>;
 export function createAuthorityScale(roles: Pick<Role, 'name' | 'permissions'>[]) {
   const byName = new Map(roles.map(({ name, permissions }) => [name, { permissions, bytes: bytesOf(permissions) }]));
 
+  const rolesAmong = (own: string[]) => own.flatMap((name) => byName.get(name) ?? []);
+  const countWithRepeats = (own: string[]) =>
+    rolesAmong(own).reduce((sum, role) => sum + role.permissions.length, own.length);
+
   return {
+    /** How many authorities `excessOf` goes through for this user. It needs the roles' permissions only past the limit. */
+    costOf(own: string[]): number {
+      const count = countWithRepeats(own);
+      return count > MOST_AUTHORITIES_OF_USER ? count : own.length;
+    },
+
     /** Says how a user with these authorities of their own is past a limit, if they are. */
     excessOf(own: string[]): string | undefined {
-      const held = own.flatMap((name) => byName.get(name) ?? []);
+      const held = rolesAmong(own);
 
       // A permission that several roles give is read once for each, and so counts once for each here.
       const bytes = held.reduce((sum, role) => sum + role.bytes, bytesOf(own));
@@ -37,8 +54,7 @@ export function createAuthorityScale(roles: Pick<Role, 'name' | 'permissions'>[]
         return `${bytes} bytes of authorities, roles included, and the most is ${MOST_BYTES_OF_USER}`;
       }
 
-      const countWithRepeats = held.reduce((sum, role) => sum + role.permissions.length, own.length);
-      if (countWithRepeats <= MOST_AUTHORITIES_OF_USER) return undefined;
+      if (countWithRepeats(own) <= MOST_AUTHORITIES_OF_USER) return undefined;
       const count = new Set([own, ...held.map((role) => role.permissions)].flat()).size;
       if (count <= MOST_AUTHORITIES_OF_USER) return undefined;
       return `${count} authorities, roles included, and the most is ${MOST_AUTHORITIES_OF_USER}`;
@@ -63,6 +79,13 @@ export function createAuthorityScale(roles: Pick<Role, 'name' | 'permissions'>[]
 /** `whose` names the user, and `excess` is what `excessOf` said. */
 export const tooManyAuthorities = (whose: string, excess: string, field: 'authorities' | 'permissions'): Refusal =>
   invalidRequest('too_many_authorities', `${whose} would have ${excess}`, { field });
+
+export const holdersTooLarge = (role: Role): Refusal =>
+  invalidRequest(
+    'holders_too_large',
+    `the holders of ${role.name} have so many authorities that only an administrator of tenant 1 may add to it`,
+    { field: 'permissions' },
+  );
 
 /** `roles` are all of one tenant's. */
 export function assertRolesFit(roles: Role[]): void {

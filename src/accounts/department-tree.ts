@@ -7,6 +7,15 @@ import type { Department } from './directory.ts';
 /** Answers and pages nest as the departments do, and a far deeper tree would overflow the stack. */
 export const MOST_LEVELS = 100;
 
+/** That a tenant's administrator may have. A tenant's departments are listed, and read at a move, all at once. */
+export const MOST_DEPARTMENTS = 10_000;
+
+export const tooManyDepartments = () =>
+  invalidRequest(
+    'too_many_departments',
+    `past ${MOST_DEPARTMENTS} departments, only an administrator of tenant 1 may add more`,
+  );
+
 type Place = Pick<Department, 'id' | 'parentId'>;
 
 export const tooDeep = (id: Id) =>

@@ -120,6 +120,12 @@ export interface Tenants {
   update(id: Id, changes: Partial<Omit<Tenant, 'id'>>): Promise<void>;
 }
 
+/** Who asks for a change. */
+export interface Asker {
+  /** An administrator of another tenant than 1. Some limits hold for them alone, since the operator may know better. */
+  isConfined?: boolean;
+}
+
 /** Each tenant numbers its own departments. */
 export interface Department {
   tenantId: Id;
@@ -131,8 +137,8 @@ export interface Department {
 export interface Departments {
   find(tenantId: Id, id: Id): Promise<Department | undefined>;
   list(tenantId?: Id): Promise<Department[]>;
-  /** `id_taken`, and a 400 `department_too_deep`. */
-  insert(department: Department): Promise<void>;
+  /** `id_taken`, and a 400 `department_too_deep` or `too_many_departments`. */
+  insert(department: Department, asker?: Asker): Promise<void>;
   /** `department_cycle` if the new parent is the department itself or lies below it, and a 400 `department_too_deep`, also when two moves race. */
   update(tenantId: Id, id: Id, changes: Partial<Pick<Department, 'parentId' | 'name'>>): Promise<void>;
   /** `department_in_use` while it has users or children. */
@@ -152,9 +158,9 @@ export interface Roles {
   list(tenantId?: Id): Promise<Role[]>;
   /**
    * Both give the role as it was before, also when two race. What `save` is not given stays. A role that is new or gains a
-   * permission may meet a 400: `too_many_authorities` for one of its holders, or `roles_too_large` for its tenant.
+   * permission may meet a 400: `too_many_authorities` for one of its holders, `holders_too_large`, or `roles_too_large` for its tenant.
    */
-  save(role: Pick<Role, 'tenantId' | 'name'> & Partial<Role>): Promise<Role | undefined>;
+  save(role: Pick<Role, 'tenantId' | 'name'> & Partial<Role>, asker?: Asker): Promise<Role | undefined>;
   remove(tenantId: Id, name: string): Promise<Role | undefined>;
 }
 

@@ -1,6 +1,7 @@
 import type { Audit, Origin } from '../audit/event.ts';
 import { invalidRequest, notFound } from '../errors.ts';
 import { DEFAULT_TENANT, type Id, isId } from '../values/id.ts';
+import { type Actor, isConfined } from './actor.ts';
 import type { Department, Departments, Tenant, Tenants } from './directory.ts';
 import { parseName, parseTenantExternalId } from './fields.ts';
 import type { Generations } from './generations.ts';
@@ -80,11 +81,11 @@ export function createOrganization({ tenants, departments, generations, audit }:
       await Promise.all(disabled.map(({ id }) => generations.ensureTenant(id)));
     },
 
-    async addDepartment(input: Department, origin: Origin): Promise<Department> {
+    async addDepartment(input: Department, origin: Actor): Promise<Department> {
       const added = { ...input, name: parseName(input.name) };
       const { tenantId, ...details } = added;
       await assertPlace(tenantId, added.parentId);
-      await departments.insert(added);
+      await departments.insert(added, { isConfined: isConfined(origin) });
       audit('department.created', origin, { tenantId, details });
       return added;
     },

@@ -1,6 +1,7 @@
 import type { Audit, Origin } from '../audit/event.ts';
 import { invalidRequest, notFound } from '../errors.ts';
 import type { Id } from '../values/id.ts';
+import { type Actor, isConfined } from './actor.ts';
 import type { Role, Roles, Users } from './directory.ts';
 import { parseAuthorities, parseName } from './fields.ts';
 import type { Generations } from './generations.ts';
@@ -67,13 +68,13 @@ export function createRoleCatalog({ roles, users, organization, signIns, generat
     endLostAccess,
 
     /** Makes the role or changes it. What is not given stays. */
-    async set(tenantId: Id, typed: string, input: Partial<Pick<Role, 'title' | 'permissions'>>, origin: Origin) {
+    async set(tenantId: Id, typed: string, input: Partial<Pick<Role, 'title' | 'permissions'>>, origin: Actor) {
       const name = parseRoleName(typed);
       const title = input.title ? parseName(input.title) : input.title === undefined ? undefined : null;
       const permissions = input.permissions && parsePermissions(input.permissions);
       await organization.assertPlace(tenantId, null);
       await signIns.ping();
-      const before = await roles.save({ tenantId, name, title, permissions });
+      const before = await roles.save({ tenantId, name, title, permissions }, { isConfined: isConfined(origin) });
       audit(before ? 'role.changed' : 'role.created', origin, { tenantId, details: { name, title, permissions } });
       if (before) await endLostAccess(before);
       return find(tenantId, name);

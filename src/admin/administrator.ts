@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import type { Actor } from '../accounts/accounts.ts';
+import type { Actor } from '../accounts/actor.ts';
 import { ADMIN_AUTHORITY } from '../accounts/user.ts';
 import { forbidden } from '../errors.ts';
 import { addressOf } from '../http/callers.ts';

@@ -1,4 +1,5 @@
-import type { Accounts, Actor, Notify } from '../accounts/accounts.ts';
+import type { Accounts, Notify } from '../accounts/accounts.ts';
+import type { Actor } from '../accounts/actor.ts';
 import type { Factor, Factors } from '../accounts/directory.ts';
 import type { User } from '../accounts/user.ts';
 import { type Audit, about, type Origin } from '../audit/event.ts';

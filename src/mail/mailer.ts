@@ -1,4 +1,5 @@
 import type { Notify } from '../accounts/accounts.ts';
+import { isConfined } from '../accounts/actor.ts';
 import { codeSettingsOf, type Settings } from '../config/settings.ts';
 import type { EmailMessage } from '../hooks.ts';
 import type { NoticeLimits } from '../limits/notices.ts';
@@ -52,7 +53,7 @@ export function createMailer({ home, settings, sender, noticeLimits, log }: Part
     if (!to) return;
     const own = origin.actor === undefined || origin.actor === id ? (origin.languages?.() ?? []) : [];
     const sending = noticeLimits
-      .reserve({ tenantId, mailbox: to, kind: change, isByTenantAdministrator: origin.confinedTo !== undefined })
+      .reserve({ tenantId, mailbox: to, kind: change, isByTenantAdministrator: isConfined(origin) })
       .then(async (hasRoom) => {
         if (hasRoom) await send({ email: to, purpose: 'notice', change }, [language ?? '', ...own], { username });
       })

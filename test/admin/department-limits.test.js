@@ -118,3 +118,26 @@ describe('a chain of 10,000 departments that an earlier release stored', () => {
     ok(await move(server, 9000, 200));
   });
 });
+
+describeOn(DATABASES, "the limit on a tenant's departments", (backend) => {
+  const server = useAdminServer({ backend });
+  const add = (id, admin) => server.admin('POST /departments', { id, name: 'New', tenant_id: 2 }, admin);
+  before(() => {
+    const rows = Array.from({ length: 9999 }, (_, index) => ({ tenant_id: 2, id: index + 1, name: 'Stored' }));
+    return withSql(server.stores, (db) => db.batchInsert('departments', rows, 400));
+  });
+
+  it('lets its administrator reach 10,000 and no more, also with several at once', async () => {
+    const answers = await Promise.all([10_000, 10_001, 10_002].map((id) => add(id, server.branch)));
+    const outcomes = answers.map(({ status, body }) => body.reason ?? status);
+    expect(outcomes).to.have.members([201, 'too_many_departments', 'too_many_departments']);
+  });
+
+  it('does not hold for an administrator of tenant 1', async () => {
+    ok(await add(20_000, server.root), 201);
+  });
+
+  it("leaves another tenant's administrator their own room", async () => {
+    ok(await server.admin('POST /departments', { id: 1, name: 'New' }, await server.administrator('3')), 201);
+  });
+});

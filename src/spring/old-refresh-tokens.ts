@@ -17,6 +17,7 @@ import type { UserGrant } from '../oauth/grants/user-grant.ts';
 import { type OldServer, type OldToken, oldTokenSchema } from '../signin/old-token.ts';
 import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
+import type { IsOldClient } from './old-clients.ts';
 
 const OUR_OWN = /^[\w-]{43}$/;
 
@@ -31,6 +32,11 @@ function identityOf(token: string): string {
   }
 }
 
+export const revokedKey = (vault: Vault, token: string) => `revoked_old:${vault.fingerprint(identityOf(token))}`;
+
+export const mayBeOld = (ctx: KoaContextWithOIDC, token: string) =>
+  !OUR_OWN.test(token) && !clientOf(ctx).self_registered;
+
 async function readJwt(token: string, verifierKey: string): Promise<OldToken | undefined> {
   const key = verifierKeyOf(verifierKey) as Uint8Array;
   const algorithms = [key instanceof Uint8Array ? 'HS256' : 'RS256'];
@@ -43,6 +49,16 @@ async function readJwt(token: string, verifierKey: string): Promise<OldToken | u
 function secretOf(ctx: KoaContextWithOIDC): string {
   const basic = ctx.get('authorization').match(/^basic +(\S+)$/i)?.[1];
   return basic ? decodeURIComponent(atob(basic).replace(/^[^:]*:/, '')) : String(ctx.oidc.params?.client_secret ?? '');
+}
+
+/** What the old server, or its key, says of a token. It gives nothing for one that is no refresh token of theirs. */
+export function lookUp(
+  ctx: KoaContextWithOIDC,
+  token: string,
+  { settings, oldServer }: Pick<Parts, 'settings' | 'oldServer'>,
+): Promise<OldToken | undefined> {
+  if (oldServer) return oldServer(token, { id: clientOf(ctx).client_id, secret: secretOf(ctx) });
+  return readJwt(token, settings.verifierKey as string);
 }
 
 function scopeFor(ctx: KoaContextWithOIDC, old: OldToken): string {
@@ -60,6 +76,7 @@ const isSameUser = (user: ListedUser, { user_id }: OldToken) =>
 interface Parts {
   settings: OldRefreshTokens;
   oldServer: OldServer | undefined;
+  isOldClient: IsOldClient;
   users: Users;
   organization: Organization;
   addressLimits: AddressLimits;
@@ -68,13 +85,14 @@ interface Parts {
 }
 
 /** Gives the grant that takes the place of `refresh_token` for a request with an old token, and else nothing. */
-export function tradeOldTokens({ settings, oldServer, users, organization, addressLimits, store, vault }: Parts) {
+export function tradeOldTokens(parts: Parts) {
+  const { settings, isOldClient, users, organization, addressLimits, store, vault } = parts;
   const until = Date.parse(settings.until);
 
   async function read(ctx: KoaContextWithOIDC, token: string): Promise<OldToken> {
     const { client_id } = clientOf(ctx);
-    const old = await (oldServer?.(token, { id: client_id, secret: secretOf(ctx) }) ??
-      readJwt(token, settings.verifierKey as string));
+    if (!isOldClient(client_id)) throw refused('was issued to an earlier client with this id');
+    const old = await lookUp(ctx, token, parts);
     if (old?.client_id === client_id) return old;
     await addressLimits.spend('wrongCodes', { address: addressOf(ctx) });
     throw refused("is unknown, expired or another client's");
@@ -92,6 +110,7 @@ export function tradeOldTokens({ settings, oldServer, users, organization, addre
   async function grantFor(ctx: KoaContextWithOIDC, token: string): Promise<UserGrant> {
     const key = `traded:${vault.fingerprint(identityOf(token))}`;
     if (await store.get(key)) throw refused('was already traded');
+    if (await store.get(revokedKey(vault, token))) throw refused('was revoked');
     const old = await read(ctx, token);
     return {
       scope: scopeFor(ctx, old),
@@ -112,7 +131,7 @@ export function tradeOldTokens({ settings, oldServer, users, organization, addre
 
   return (ctx: KoaContextWithOIDC): Promise<UserGrant> | undefined => {
     const token = ctx.oidc.params?.refresh_token;
-    const isOld = typeof token === 'string' && !OUR_OWN.test(token) && !clientOf(ctx).self_registered;
+    const isOld = typeof token === 'string' && mayBeOld(ctx, token);
     return isOld && Date.now() < until ? grantFor(ctx, token) : undefined;
   };
 }

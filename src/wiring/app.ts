@@ -92,6 +92,7 @@ export async function assemble(backend: Backend, issuer: string, gatherMetrics?:
     settings.captcha.paths.length > 0 && captchaGuard.layer,
     dispatch(router),
     clientRequests({ aliases, clientAuthentication, requestSteps, answerDirectly, answerSteps }),
+    protocol.revokeOldTokens,
     renderBareAnswers(views, errorPage),
   ];
   trustOnly(app, issuer, settings.trustProxy);

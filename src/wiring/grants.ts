@@ -33,21 +33,3 @@ export function userGrants(
     ...hooked,
   ];
 }
-
-export async function oldTokenGrant({ settings: { spring }, directory, organization, limits, store, vault }: Backend) {
-  const settings = spring.oldRefreshTokens;
-  if (!settings) return undefined;
-  const { tradeOldTokens } = await import('../spring/old-refresh-tokens.ts');
-  const oldServer = settings.server
-    ? (await import('../../adapters/spring-server.ts')).springServer(settings.server)
-    : undefined;
-  return tradeOldTokens({
-    settings,
-    oldServer,
-    users: directory.users,
-    organization,
-    addressLimits: limits.addresses,
-    store,
-    vault,
-  });
-}

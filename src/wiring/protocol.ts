@@ -34,7 +34,8 @@ import { createOwnSignIns } from '../self-service/sign-ins.ts';
 import { springJwt } from '../spring/claims.ts';
 import { bearerTypeFor, lowerTokenType } from '../spring/compat.ts';
 import type { Backend } from './backend.ts';
-import { oldTokenGrant, userGrants } from './grants.ts';
+import { userGrants } from './grants.ts';
+import { wireOldTokens } from './old-tokens.ts';
 import type { SignInLogic } from './sign-in.ts';
 import type { Web } from './web.ts';
 
@@ -77,6 +78,7 @@ export async function wireProtocol(backend: Backend, logic: SignInLogic, web: We
   const revocation = createRevocation({ users, store, signIns, callers, audit });
   const businessFields = createBusinessFields(settings.tokens.staticClaims, hooks);
   const claims = createClaims(businessFields);
+  const oldTokens = await wireOldTokens(backend, clients);
   const reuseGrace = settings.tokens.refreshReuseGrace;
 
   const provider = createProvider({
@@ -129,7 +131,7 @@ export async function wireProtocol(backend: Backend, logic: SignInLogic, web: We
       authenticate: logic.authenticate,
       mfaTokens,
       captchaMode: settings.captcha.grant,
-      inPlaceOfRefresh: await oldTokenGrant(backend),
+      inPlaceOfRefresh: oldTokens?.grant,
     },
     userGrants(backend, logic, mfaTokens),
   );
@@ -162,6 +164,7 @@ export async function wireProtocol(backend: Backend, logic: SignInLogic, web: We
     businessFields,
     resources,
     revocation,
+    revokeOldTokens: oldTokens?.revocations,
     ownSignIns: createOwnSignIns({
       accounts: backend.accounts,
       consents,

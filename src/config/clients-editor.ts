@@ -14,7 +14,12 @@ import { conflict, SetupError } from '../errors.ts';
 import { randomToken } from '../state/vault.ts';
 import { clientsFile } from './home.ts';
 
+// The kinds of token that the scanner gives. The library's own names for them are a const enum, which cannot be imported.
 const COMMA = 5;
+const LINE_COMMENT = 12;
+const BLOCK_COMMENT = 13;
+
+const eolOf = (text: string) => (text.includes('\r\n') ? '\r\n' : '\n');
 
 const nodeAt = (text: string, path: JSONPath) => {
   const root = parseTree(text, [], { allowTrailingComma: true });
@@ -27,6 +32,21 @@ function commaAfter(text: string, { offset, length }: Node): number | undefined 
   return Number(scanner.scan()) === COMMA ? scanner.getTokenOffset() : undefined;
 }
 
+/** The comments inside `node`, to stand before whatever takes its place. Each ends its line, and the next is indented as before. */
+function commentsIn(text: string, { offset, length }: Node): string {
+  const lineStart = text.lastIndexOf('\n', offset) + 1;
+  const [indent] = text.slice(lineStart, offset).match(/^[ \t]*/) ?? [''];
+  const source = text.slice(offset, offset + length);
+  const scanner = createScanner(source);
+  let comments = '';
+  while (scanner.getPosition() < source.length) {
+    const kind = Number(scanner.scan());
+    if (kind !== LINE_COMMENT && kind !== BLOCK_COMMENT) continue;
+    comments += source.slice(scanner.getTokenOffset(), scanner.getPosition()) + eolOf(text) + indent;
+  }
+  return comments;
+}
+
 /** Puts `member` at the end of a list or an object, after any comment there. */
 function withMember(text: string, parent: Node, member: string): string {
   const [close, last] = [parent.offset + parent.length - 1, parent.children?.at(-1)];
@@ -34,7 +54,7 @@ function withMember(text: string, parent: Node, member: string): string {
   const comma = last && commaAfter(text, last) === undefined ? ',' : '';
   const between = text.slice(lastEnd, close).trimEnd();
   const beforeClose = text.slice(lastEnd + between.length, close);
-  const eol = text.includes('\r\n') ? '\r\n' : '\n';
+  const eol = eolOf(text);
   const indent = /\n/.test(beforeClose) ? `${eol}${beforeClose.replace(/^.*\n/s, '')}  ` : last ? ' ' : '';
   const added = member.startsWith('\n') ? member.replaceAll('\n', eol) : indent + member + beforeClose;
   return text.slice(0, lastEnd) + comma + between + added + text.slice(close);
@@ -50,7 +70,7 @@ export function appendClients(text: string, entries: object[]): string {
 export const writtenClients = (text: string): Record<string, unknown>[] =>
   parse(text, [], { allowTrailingComma: true }) ?? [];
 
-/** Takes out an entry or a key, and one comma. The library would take the comments around it too. */
+/** Takes out an entry or a key, and one comma. Unlike the library, it leaves the comments in it and around it. */
 function without(text: string, path: JSONPath): string {
   const found = nodeAt(text, path);
   const node = found?.parent?.type === 'property' ? found.parent : found;
@@ -58,7 +78,7 @@ function without(text: string, path: JSONPath): string {
   const before = node.parent?.children?.findLast(({ offset }) => offset < node.offset);
   const comma = commaAfter(text, node) ?? (before && commaAfter(text, before));
   const marked = applyEdits(text, [
-    { offset: node.offset, length: node.length, content: '\0' },
+    { offset: node.offset, length: node.length, content: `${commentsIn(text, node)}\0` },
     ...(comma === undefined ? [] : [{ offset: comma, length: 1, content: '' }]),
   ]);
   // With its line, if that has nothing else.
@@ -82,7 +102,7 @@ function withKey(text: string, index: number, key: string, value: unknown): stri
   if (value === undefined) return without(text, [index, key]);
   if (!node) return withMember(text, nodeAt(text, [index]) as Node, `${JSON.stringify(key)}: ${content}`);
   if (node.type === 'array' && Array.isArray(value)) return withItems(text, [index, key], value);
-  return applyEdits(text, [{ offset: node.offset, length: node.length, content }]);
+  return applyEdits(text, [{ offset: node.offset, length: node.length, content: commentsIn(text, node) + content }]);
 }
 
 /** The text with these keys of one entry set, or with `undefined` taken out. With no `changes`, the entry goes. */

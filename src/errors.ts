@@ -22,6 +22,8 @@ export class Refusal extends Error {
   readonly field?: string;
   readonly retryAfter?: number;
   readonly details?: Record<string, unknown>;
+  /** The user at whom a refused sign-in was aimed. It is for the audit trail, and is never told to the caller. */
+  userId?: string;
 
   constructor(init: RefusalInit) {
     super(init.description, { cause: init.cause });
@@ -51,10 +53,11 @@ export const invalidGrant = (reason: string, description: string, particulars?: 
 export const forbidden = (reason: string, description: string) =>
   new Refusal({ status: 403, error: 'access_denied', reason, description });
 
-/** RFC 9470. */
-export function signInAgain(): Refusal {
+/** RFC 9470. `maxAge` is the greatest age of a sign-in that will do, in seconds, where that is not the usual one. */
+export function signInAgain(maxAge?: number): Refusal {
   const error = 'insufficient_user_authentication';
-  return new Refusal({ status: 401, error, reason: error, description: 'sign in again to do this' });
+  const details = maxAge === undefined ? undefined : { max_age: maxAge };
+  return new Refusal({ status: 401, error, reason: error, description: 'sign in again to do this', details });
 }
 
 export const notFound = (reason: string, description: string) =>
@@ -62,6 +65,9 @@ export const notFound = (reason: string, description: string) =>
 
 export const conflict = (reason: string, description: string, field?: string) =>
   new Refusal({ status: 409, error: 'conflict', reason, description, field });
+
+/** For a change that users ask for themselves, and that a sign-out has overtaken. */
+export const signedOut = () => conflict('signed_out', 'the user was signed out meanwhile');
 
 export const rateLimited = (reason: string, description: string, retryAfter: number) =>
   new Refusal({ status: 429, error: 'rate_limited', reason, description, retryAfter });
@@ -72,3 +78,6 @@ export const unavailable = (reason: string, description: string, cause?: unknown
 
 export const isRefusal = (error: unknown, ...reasons: string[]): error is Refusal =>
   error instanceof Refusal && (reasons.length === 0 || reasons.includes(error.reason));
+
+/** Whether a refusal says "not now" rather than "no", so that the same request may pass later. */
+export const isTemporary = ({ status }: Refusal) => status === 429 || status === 503;

@@ -1,5 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { AndFilter, type Client, type Entry, escapeFilter, Filter, FilterParser, ResultCodeError } from 'ldapts';
+import {
+  AndFilter,
+  type Client,
+  type Entry,
+  EqualityFilter,
+  escapeFilter,
+  Filter,
+  FilterParser,
+  ResultCodeError,
+} from 'ldapts';
 import { type LdapSettings, USERNAME_PLACEHOLDER } from '../../src/config/ldap.ts';
 import { SetupError } from '../../src/errors.ts';
 import type { LdapServer } from '../../src/ldap/server.ts';
@@ -85,6 +94,14 @@ export function createLdapServer(settings: LdapSettings, home: string, log: Logg
       asService(async (client) => {
         const entry = await findOne(client, new AndFilter({ filters: [idFilter(id), anyone] }));
         return entry && { ...toEntry(entry), groups: await groupsThatMatch(client, membership(entry)) };
+      }),
+
+    idsByEmail: (email) =>
+      asService(async (client) => {
+        const hasAddress = new EqualityFilter({ attribute: settings.attributes.email, value: email });
+        const filter = new AndFilter({ filters: [hasAddress, anyone] });
+        const { searchEntries } = await client.search(baseDn, { filter, sizeLimit: 10, ...asked });
+        return searchEntries.map((entry) => toEntry(entry).id);
       }),
 
     async checkPassword(entry, password) {

@@ -20,6 +20,12 @@ export const verifyIdToken = (idToken: string, keys: JWTVerifyGetKey, expected: 
       : new Error(`${error.message} (${error.cause?.code ?? error.code})`);
   });
 
+/** When the person proved who they are. Where an ID token does not say, that was no later than the token's issue. */
+export function authTimeIn({ auth_time, iat }: JWTPayload): number | undefined {
+  const time = typeof auth_time === 'number' ? auth_time : iat;
+  return time === undefined ? undefined : Math.floor(time);
+}
+
 /** A provider signs its access tokens and logout tokens with the same key, and they may name our audience. */
 function isIdToken(header: JWTHeaderParameters, claims: JWTPayload): boolean {
   // Keycloak says which it is in `typ`, and Cognito in `token_use`.

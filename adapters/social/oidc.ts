@@ -12,9 +12,18 @@ import {
   wrongRedirect,
 } from '../../src/signin/connector.ts';
 import { vendorUrl } from '../vendor-http.ts';
-import { assertIssuer, assertOwnIdToken, KEY_SET_OPTIONS, verifyIdToken } from './id-token.ts';
+import { assertIssuer, assertOwnIdToken, authTimeIn, KEY_SET_OPTIONS, verifyIdToken } from './id-token.ts';
 
 const TIMEOUT = 8;
+const ONE_YEAR = 365 * 86_400;
+
+/**
+ * OpenID Connect Core section 3.1.2.1. A provider must tell `auth_time` only if it is sent a `max_age`, so one is always
+ * sent. Some providers take a `max_age` of 0 for none, and so get `prompt` beside it.
+ */
+function freshnessParams(maxAge = ONE_YEAR): Record<string, string> {
+  return maxAge === 0 ? { max_age: '0', prompt: 'login' } : { max_age: String(maxAge) };
+}
 
 const textOf = (claim: unknown) => (typeof claim === 'string' ? claim : undefined);
 
@@ -91,7 +100,7 @@ export function oidc(settings: ProviderSettings<'oidc'>): Connector {
     if (!claims) throw proofInvalid('the code was issued without the openid scope');
     const { config } = await connect();
     const more = await optionally(() => client.fetchUserInfo(config, tokens.access_token, claims.sub));
-    return toProviderUser({ ...more, ...claims });
+    return { ...toProviderUser({ ...more, ...claims }), authTime: authTimeIn(claims) };
   }
 
   return {
@@ -103,7 +112,7 @@ export function oidc(settings: ProviderSettings<'oidc'>): Connector {
       const { protectedHeader, payload } = await verifyIdToken(idToken, keys, { audience });
       assertIssuer(payload, config.serverMetadata().issuer);
       assertOwnIdToken(protectedHeader, payload, audience);
-      return toProviderUser(payload);
+      return { ...toProviderUser(payload), authTime: authTimeIn(payload) };
     },
 
     async fromCode(proof) {
@@ -120,8 +129,15 @@ export function oidc(settings: ProviderSettings<'oidc'>): Connector {
     },
 
     async startUrl(request) {
-      const { redirectUri, state, nonce } = request;
-      const query = { redirect_uri: redirectUri, scope, state, nonce, ...challengeOf(request) };
+      const { redirectUri, state, nonce, maxAge } = request;
+      const query = {
+        redirect_uri: redirectUri,
+        scope,
+        state,
+        nonce,
+        ...challengeOf(request),
+        ...freshnessParams(maxAge),
+      };
       return vendorUrl(client.buildAuthorizationUrl((await connect()).config, query).href, baseUrl);
     },
   };

@@ -1,6 +1,7 @@
 import type { Knex } from 'knex';
 import type { Factor, Factors } from '../../src/accounts/directory.ts';
 import type { Sql } from './connection.ts';
+import { lockUser } from './user-lock.ts';
 
 export const factorRow = ({ userId, createdAt, ...same }: Factor) => ({
   ...same,
@@ -23,9 +24,7 @@ export function createFactors(sql: Sql): Factors {
 
   /** Changes to one user's factors take turns. */
   const withUser = <T>(id: string, work: (trx: Knex.Transaction, stamp: string | undefined) => Promise<T>) =>
-    sql.write((db) =>
-      db.transaction(async (trx) => work(trx, (await trx('users').where({ id }).forUpdate().first('stamp'))?.stamp)),
-    );
+    sql.write((db) => db.transaction(async (trx) => work(trx, await lockUser(trx, id))));
 
   return {
     listFor: (userIds) => select((query) => query.whereIn('user_id', userIds)),
@@ -44,12 +43,15 @@ export function createFactors(sql: Sql): Factors {
         db('factors').where({ user_id: userId, id }).where('counter', '<', counter).update({ counter }),
       )) > 0,
 
-    remove: (user_id, id) =>
-      withUser(user_id, async (trx) => {
-        const removed = await trx('factors').where({ user_id, id }).delete();
-        if (!(await hasFactor(trx, user_id))) await trx('factors').where({ user_id }).delete();
-        return removed > 0;
-      }),
+    remove: (user_id, id, { ifStamp } = {}) =>
+      sql.write((db) =>
+        db.transaction(async (trx) => {
+          await lockUser(trx, user_id, ifStamp);
+          const removed = await trx('factors').where({ user_id, id }).delete();
+          if (!(await hasFactor(trx, user_id))) await trx('factors').where({ user_id }).delete();
+          return removed > 0;
+        }),
+      ),
 
     async removeAll(user_id) {
       await withUser(user_id, async (trx) => trx('factors').where({ user_id }).delete());

@@ -3,6 +3,7 @@ import type { Identities } from '../../src/accounts/directory.ts';
 import type { Identity, User } from '../../src/accounts/user.ts';
 import { conflict } from '../../src/errors.ts';
 import type { Sql } from './connection.ts';
+import { lockUser } from './user-lock.ts';
 
 /** Inserts the row unless its key exists, and then insists that it is this user's. */
 async function claim(trx: Knex.Transaction, table: string, key: Record<string, string>, userId: string) {
@@ -47,12 +48,18 @@ export function createIdentities(sql: Sql): Identities {
     listForAll,
     listFor: async (userId) => (await listForAll([userId])).get(userId) ?? [],
 
-    link: (user, identity) => sql.write((db) => db.transaction((trx) => insertIdentity(trx, user, identity))),
-
-    unlink: (userId, { providerId, openId }, keepOneOf) =>
+    link: (user, identity, { ifStamp } = {}) =>
       sql.write((db) =>
         db.transaction(async (trx) => {
-          await trx('users').where({ id: userId }).forUpdate().first('enabled');
+          await lockUser(trx, user.id, ifStamp);
+          await insertIdentity(trx, user, identity);
+        }),
+      ),
+
+    unlink: (userId, { providerId, openId }, { keepOneOf, ifStamp } = {}) =>
+      sql.write((db) =>
+        db.transaction(async (trx) => {
+          await lockUser(trx, userId, ifStamp);
           const owned = (table: string) => trx(table).where({ user_id: userId });
           const all: IdentityRow[] = await owned('identities').select('provider_id', 'open_id', 'union_id');
           const named = all.filter((row) => row.provider_id === providerId && row.open_id === (openId ?? row.open_id));

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { type Audit, about, type Origin } from '../audit/event.ts';
 import type { Settings } from '../config/settings.ts';
-import { conflict, invalidRequest, notFound } from '../errors.ts';
+import { invalidRequest, notFound, signedOut } from '../errors.ts';
 import type { FactorLimits } from '../limits/factors.ts';
 import type { Lockout } from '../limits/lockout.ts';
 import type { SendLimits } from '../limits/sends.ts';
@@ -22,7 +22,7 @@ import {
 import type { Organization } from './organization.ts';
 import type { Passwords } from './passwords.ts';
 import type { KeptSignIn, SignIns } from './sign-ins.ts';
-import { assertOwnsPassword, losesAuthority } from './status.ts';
+import { assertOwnsPassword, losesAuthority, unlessSignedOut } from './status.ts';
 import type { Identity, User, UserFields } from './user.ts';
 
 export interface UserInput extends UserChanges {
@@ -90,13 +90,10 @@ export function createAccounts(parts: Parts) {
     { actor, administers }: Actor,
     options?: HandOver,
   ): Promise<User> {
-    // What users do for themselves must not land after a sign-out that was meant to stop them.
-    const ifStamp = actor === user.id ? user.stamp : undefined;
+    const { ifStamp } = unlessSignedOut(user, { actor });
     const updated = await users.update(user.id, changes, { ...options, ifStamp, keepAdministratorOf: administers });
     if (updated) return updated;
-    throw ifStamp
-      ? conflict('signed_out', 'the user was signed out meanwhile')
-      : notFound('user_unknown', 'the user no longer exists');
+    throw ifStamp ? signedOut() : notFound('user_unknown', 'the user no longer exists');
   }
 
   // The stamp first: a sign-in under way either sees the new stamp, or has its grant indexed in time for `endAll`.
@@ -254,10 +251,10 @@ export function createAccounts(parts: Parts) {
     },
 
     /** Gives the user with the new stamp. */
-    signOutElsewhere: (user: User, kept: KeptSignIn) => updateAndSignOut(user, {}, {}, { kept }),
+    signOutElsewhere: (user: User, kept: KeptSignIn) => updateAndSignOut(user, {}, { actor: user.id }, { kept }),
 
     /** For an identity that is linked, and now comes with one. */
-    addUnionId: (user: User, identity: Identity) => identities.link(user, identity),
+    addUnionId: (user: User, identity: Identity) => identities.link(user, identity, { ifStamp: user.stamp }),
 
     async remove(user: User, origin: Actor) {
       // While the user exists, a removal that failed half-way can be run again.
@@ -267,7 +264,7 @@ export function createAccounts(parts: Parts) {
     },
 
     async link(user: User, identity: Identity, origin: Origin, avatar?: string) {
-      await identities.link(user, { ...identity, openId: parseOpenId(identity.openId) });
+      await identities.link(user, { ...identity, openId: parseOpenId(identity.openId) }, unlessSignedOut(user, origin));
       audit('identity.linked', origin, about(user, { provider_id: identity.providerId }));
       if (avatar && !user.picture) await users.update(user.id, { picture: fitPicture(avatar) });
       notify(user, 'linked', origin);
@@ -289,7 +286,8 @@ export function createAccounts(parts: Parts) {
         providerId === which.providerId && openId === (which.openId ?? openId);
       if (!(await identities.listFor(user.id)).some(isNamed))
         throw notFound('identity_unknown', 'the user has no such identity');
-      if (!(await identities.unlink(user.id, which, hasOtherWay ? undefined : working?.providers))) {
+      const keepOneOf = hasOtherWay ? undefined : working?.providers;
+      if (!(await identities.unlink(user.id, which, { keepOneOf, ...unlessSignedOut(user, origin) }))) {
         throw invalidRequest('last_way_in', 'that is the only way left to sign in: set a password or a mobile first');
       }
       audit('identity.unlinked', origin, about(user, { provider_id: which.providerId }));

@@ -16,7 +16,7 @@ import {
 import type { User, UserFields } from './user.ts';
 
 export type UserChanges = Partial<
-  Omit<UserFields, 'passwordHash' | 'stamp' | 'passwordSetAt' | 'signedOutAt' | 'formerLdapEntryId'>
+  Omit<UserFields, 'passwordHash' | 'stamp' | 'passwordSetAt' | 'signedOutAt' | 'formerLdapEntryId' | 'ldapEmail'>
 >;
 
 export const BLANK_USER = {
@@ -32,6 +32,7 @@ export const BLANK_USER = {
   externalId: null,
   ldapEntryId: null,
   formerLdapEntryId: null,
+  ldapEmail: null,
   attributes: {},
   passwordSetAt: null,
   signedOutAt: null,

@@ -88,6 +88,11 @@ export interface Users {
 /** One identity, or without an `openId` all at that provider. */
 export type IdentityFilter = Pick<Identity, 'providerId'> & { openId?: string };
 
+/** With `ifStamp`, a change is refused as `signed_out` if the user has another stamp by the time that it is written. */
+export interface StampCheck {
+  ifStamp?: string;
+}
+
 export interface Identities {
   listFor(userId: Id): Promise<Identity[]>;
   listForAll(userIds: Id[]): Promise<Map<Id, Identity[]>>;
@@ -95,12 +100,12 @@ export interface Identities {
    * Linking what the user already has is harmless, and records a `unionId` that is new. `identity_taken` if the openId
    * or the unionId is another user's in this tenant.
    */
-  link(user: Pick<User, 'id' | 'tenantId'>, identity: Identity): Promise<void>;
+  link(user: Pick<User, 'id' | 'tenantId'>, identity: Identity, check?: StampCheck): Promise<void>;
   /**
    * Also unlinks the identities that share a unionId with those named, through which they would be linked again. With
    * `keepOneOf`, it changes nothing and gives `false` unless one at those providers would be left, also when two race.
    */
-  unlink(userId: Id, which: IdentityFilter, keepOneOf?: string[]): Promise<boolean>;
+  unlink(userId: Id, which: IdentityFilter, options?: StampCheck & { keepOneOf?: string[] }): Promise<boolean>;
 }
 
 export interface Tenant {
@@ -192,7 +197,7 @@ export interface Factors {
   /** Raises the counter. Of many callers with one value, on any nodes, one gets `true`. */
   advance(factor: Factor, counter: number): Promise<boolean>;
   /** The same, for removing one. The recovery codes go with the last other factor. */
-  remove(userId: Id, id: string): Promise<boolean>;
+  remove(userId: Id, id: string, check?: StampCheck): Promise<boolean>;
   removeAll(userId: Id): Promise<void>;
 }
 

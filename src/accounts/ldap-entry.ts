@@ -32,6 +32,7 @@ export function changesHands(user: Pick<User, 'ldapEntryId' | 'formerLdapEntryId
 export const fieldsOnLeavingEntry = (user: User): Partial<UserFields> => ({
   passwordHash: null,
   passwordExpired: false,
+  ldapEmail: null,
   formerLdapEntryId: user.ldapEntryId ?? user.formerLdapEntryId,
 });
 

@@ -1,6 +1,8 @@
+import type { Origin } from '../audit/event.ts';
 import type { Client } from '../config/client.ts';
 import type { Settings } from '../config/settings.ts';
 import { invalidGrant, invalidRequest, type Refusal } from '../errors.ts';
+import type { StampCheck } from './directory.ts';
 import { ADMIN_AUTHORITY, type User } from './user.ts';
 
 /** What a user who has proved who they are must still do before they get tokens or a session. */
@@ -52,6 +54,10 @@ export const accountRefusal = (user: User): Refusal | undefined =>
 /** Whether a session or grant that was made under `stamp` still speaks for the user. */
 export const stillSignedIn = (user: User | undefined, stamp: string | undefined): user is User =>
   user !== undefined && user.stamp === stamp && !accountRefusal(user);
+
+/** What users do for themselves must not land after a sign-out that was meant to stop them. */
+export const unlessSignedOut = (user: User, { actor }: Origin): StampCheck =>
+  actor === user.id ? { ifStamp: user.stamp } : {};
 
 export function losesAuthority(before: string[], after: string[]): boolean {
   const kept = new Set(after);

@@ -31,6 +31,8 @@ export interface UserFields extends UserStates {
   ldapEntryId: string | null;
   /** The entry that they stood for before, if any. It tells whether the next one is another person's. */
   formerLdapEntryId: string | null;
+  /** The address that their entry last gave them. It tells that address from one that they have set themselves. */
+  ldapEmail: string | null;
   attributes: Record<string, unknown>;
   /** When a password was last set here, and when tokens from elsewhere in their name ceased to count. Milliseconds since 1970. */
   passwordSetAt: number | null;

@@ -24,6 +24,9 @@ const grant = (name: string, params: z.ZodObject) =>
     acr_values: optional,
     tenant_id: optional,
   });
+/** A grant that signs a user in. */
+const userGrant = (name: string, params: z.ZodObject) =>
+  grant(name, params.extend({ newPassword: optional.describe('To renew a password that has expired') }));
 const aToken = z.object({ token: text, token_type_hint: optional });
 
 /** oidc-provider serves these, and checks the parameters of its own grants. */
@@ -35,12 +38,12 @@ const TOKEN_OPERATIONS: Operation[] = [
     needs: 'client',
     headers: ['deviceId', 'TENANT-ID', 'DPoP'],
     form: z.discriminatedUnion('grant_type', [
-      grant('password', passwordParams.extend({ newPassword: optional.describe('To renew one that has expired') })),
-      grant('sms', smsParams),
-      grant('email', emailParams),
-      grant('passkey', z.object({ credential: text })),
-      grant('mfa', z.object({ mfaToken: text, otp: optional, recoveryCode: optional, credential: optional })),
-      grant('openid', openidParams),
+      userGrant('password', passwordParams),
+      userGrant('sms', smsParams),
+      userGrant('email', emailParams),
+      userGrant('passkey', z.object({ credential: text })),
+      userGrant('mfa', z.object({ mfaToken: text, otp: optional, recoveryCode: optional, credential: optional })),
+      userGrant('openid', openidParams),
       grant('authorization_code', z.object({ code: text, redirect_uri: optional, code_verifier: optional })),
       grant('refresh_token', z.object({ refresh_token: text })),
       grant('client_credentials', z.object({})),

@@ -54,7 +54,7 @@ export const passkeyOperations = (
       const { mfaToken } = await bodyParams(ctx);
       const pending = mfaToken ? await mfaTokens.find(mfaToken) : undefined;
       if (mfaToken && !pending) throw mfaTokenInvalid();
-      ctx.body = await proof.requestOptions(pending?.user);
+      ctx.body = await proof.requestOptions(pending?.proved.user);
     },
   },
   ...(settings ? associationFiles(settings) : []),

@@ -11,7 +11,6 @@ import {
 import { type Params, parseParams } from '../http/params.ts';
 import type { TokenAlias } from '../oauth/grants/request.ts';
 import type { Register, Registration } from '../signin/registration.ts';
-import { CHANNELS } from '../values/channel.ts';
 
 export const registrationParams = z
   .object({
@@ -20,6 +19,7 @@ export const registrationParams = z
     ...emailParams.shape,
     signupTicket: z.string(),
     link: z.enum(['true', 'false']),
+    newPassword: z.string(),
     scope: z.string(),
     tenant_id: z.string(),
   })
@@ -42,9 +42,6 @@ export const registration =
     const withoutTicket = channelIn(params) ?? 'password';
     return {
       grantType: params.signupTicket ? 'openid' : withoutTicket,
-      grant: {
-        amr: [withoutTicket === 'password' ? 'pwd' : CHANNELS[withoutTicket].amr],
-        prove: (attempt) => register(attempt, readRegistration(params)),
-      },
+      grant: { prove: (attempt, { holds }) => register(attempt, readRegistration(params), holds) },
     };
   };

@@ -14,7 +14,6 @@ import { assertScope } from '../oauth/tokens/bearer.ts';
 import type { Attempt } from '../signin/attempt.ts';
 import type { Authenticate } from '../signin/authenticate.ts';
 import type { NewPasswords } from '../signin/new-password.ts';
-import { CHANNELS } from '../values/channel.ts';
 
 interface Parts {
   authenticate: Authenticate;
@@ -57,13 +56,13 @@ export const resetOperation = ({
       via: 'grant',
       captchaMode: 'off',
       asksForFactor: asksForFactor(client),
-      amr: [CHANNELS[credentials.channel].amr],
     };
-    const authentication = await authenticate(attempt, 'reset', () =>
-      newPasswords.reset(attempt, credentials, required(params, 'password')),
-    );
-    if (authentication.requiredAction)
-      throw await mfaTokens.refusalFor(attempt, 'reset', authentication, { issuesNothing: true });
+    const refusal = await authenticate(attempt, {
+      method: 'reset',
+      prove: (holds) => newPasswords.reset(attempt, credentials, required(params, 'password'), holds),
+      conclude: (authentication) => mfaTokens.refusalFor(attempt, 'reset', authentication, { issuesNothing: true }),
+    });
+    if (refusal) throw refusal;
     ctx.body = {};
   },
 });

@@ -6,6 +6,7 @@ import { invalidGrant, invalidRequest, unavailable } from '../errors.ts';
 import type { Purpose } from '../hooks.ts';
 import type { AnonymousLimit } from '../limits/anonymous.ts';
 import type { Audience, SendLimits } from '../limits/sends.ts';
+import type { Holds, SingleUse } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import { randomToken, type Vault } from '../state/vault.ts';
 import { CHANNELS, type Channel, forEachChannel } from '../values/channel.ts';
@@ -36,6 +37,17 @@ export interface SendOptions {
 }
 
 export type OneTimeCodes = ReturnType<typeof createOneTimeCodes>;
+
+/** What is stored of a code that was sent. */
+interface IssuedCode {
+  salt: string;
+  answer: string;
+}
+
+const wrongCode = (channel: Channel) =>
+  invalidGrant('code_invalid', `the code is wrong, expired, or for another ${CHANNELS[channel].address} or deviceId`, {
+    field: CHANNELS[channel].code,
+  });
 
 const MASKS = { sms: maskMobile, email: maskEmail };
 
@@ -78,6 +90,27 @@ export function createOneTimeCodes({
     throw invalidRequest('region_not_allowed', 'codes are not sent to numbers of that region', { field: 'mobile' });
   }
 
+  /** Refuses a wrong code, which uses up one of the tries. A right one uses up nothing yet. */
+  async function check(scope: CodeScope & CodeCredentials, caller: Caller): Promise<SingleUse> {
+    const { channel, code } = scope;
+    const { attempts, ttl } = codeSettingsOf(settings, channel);
+    const key = keyOf(scope, parse(scope), caller);
+    const issued = await store.get<IssuedCode>(key);
+    if (!issued) throw wrongCode(channel);
+
+    const triesKey = `${channel}_tries:${issued.salt}`;
+    if (!(await store.reserve(triesKey, attempts, ttl))) throw wrongCode(channel);
+    if (issued.answer !== vault.fingerprint(issued.salt, code.normalize('NFKC').trim())) throw wrongCode(channel);
+    await store.release(triesKey);
+
+    return {
+      id: `code ${issued.salt}`,
+      isUnspent: async () => (await store.get<IssuedCode>(key))?.salt === issued.salt,
+      spend: async () => (await store.take(key)) !== undefined,
+      refusal: () => wrongCode(channel),
+    };
+  }
+
   return {
     parse,
     canSend: forEachChannel((channel) => deliveries[channel] !== undefined),
@@ -117,23 +150,16 @@ export function createOneTimeCodes({
       return { expires_in: ttl, retry_after: cooldown };
     },
 
-    /** Uses the code up, and gives the address as it is stored. */
+    /** Checks the code, and holds it for the step that it pays for. */
+    async hold(scope: CodeScope & CodeCredentials, caller: Caller, holds: Holds): Promise<void> {
+      await holds.take(await check(scope, caller));
+    },
+
+    /** For a code that pays for nothing here. It uses the code up, and gives the address as it is stored. */
     async redeem(scope: CodeScope & CodeCredentials, caller: Caller): Promise<string> {
-      const [{ channel, code }, address] = [scope, parse(scope)];
-      const { attempts, ttl } = codeSettingsOf(settings, channel);
-      const key = keyOf(scope, address, caller);
-      const issued = await store.get<{ salt: string; answer: string }>(key);
-      const redeemed =
-        issued &&
-        (await store.reserve(`${channel}_tries:${issued.salt}`, attempts, ttl)) &&
-        issued.answer === vault.fingerprint(issued.salt, code.normalize('NFKC').trim()) &&
-        (await store.take(key));
-      if (redeemed) return address;
-      throw invalidGrant(
-        'code_invalid',
-        `the code is wrong, expired, or for another ${CHANNELS[channel].address} or deviceId`,
-        { field: CHANNELS[channel].code },
-      );
+      const code = await check(scope, caller);
+      if (!(await code.spend())) throw code.refusal();
+      return parse(scope);
     },
   };
 }

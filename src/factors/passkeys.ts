@@ -3,6 +3,7 @@ import type { Factor, Factors } from '../accounts/directory.ts';
 import type { User } from '../accounts/user.ts';
 import type { PasskeySettings } from '../config/passkeys.ts';
 import { invalidGrant, invalidRequest } from '../errors.ts';
+import { type Holds, type SingleUse, spentByRecord } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import { digest, randomToken, type Vault } from '../state/vault.ts';
 
@@ -81,9 +82,10 @@ export function createPasskeys({ settings, issuer, rpName, factors, store, vault
     } satisfies Challenge);
   const purposeFor = ({ id, stamp }: User) => `create ${id} ${stamp}`;
 
-  /** Runs the library's `verify` with what it must expect, and then uses the challenge up. */
+  /** Runs the library's `verify` with what it must expect, and then holds the challenge. */
   async function withChallenge<Result extends { verified: boolean }>(
     purpose: string,
+    holds: Holds,
     verify: (expected: {
       expectedChallenge(sent: string): boolean;
       expectedOrigin: string[];
@@ -99,9 +101,22 @@ export function createPasskeys({ settings, issuer, rpName, factors, store, vault
       throw passkeyInvalid(challenge ? error.message.slice(0, 200) : 'it is malformed, or its challenge is not ours');
     });
     if (!result.verified) throw passkeyInvalid('its signature is wrong');
-    if (!(await store.add(`challenge:${challenge?.nonce}`, {}, CHALLENGE_TTL)))
-      throw passkeyInvalid('its challenge was already used');
+    const alreadyUsed = () => passkeyInvalid('its challenge was already used');
+    await holds.take(spentByRecord(store, `challenge:${challenge?.nonce}`, CHALLENGE_TTL, alreadyUsed));
     return result as Result & { verified: true };
+  }
+
+  /** A passkey counts its signatures, and each count works once. One that goes back shows that the key was copied. */
+  function signatureCount(factor: Factor, count: number): SingleUse {
+    return {
+      id: `passkey ${factor.userId} ${factor.id} ${count}`,
+      async isUnspent() {
+        const stored = await factors.listFor([factor.userId]);
+        return stored.some(({ id, counter }) => id === factor.id && counter < count);
+      },
+      spend: () => factors.advance(factor, count),
+      refusal: () => passkeyInvalid('its counter went back'),
+    };
   }
 
   const descriptorsOf = (own: Factor[]) =>
@@ -136,11 +151,11 @@ export function createPasskeys({ settings, issuer, rpName, factors, store, vault
     }),
 
     /** Checks a new passkey, and gives what is to be stored of it. */
-    async register(user: User, sent: unknown): Promise<Pick<Factor, 'id' | 'sealed' | 'counter'>> {
+    async register(user: User, sent: unknown, holds: Holds): Promise<Pick<Factor, 'id' | 'sealed' | 'counter'>> {
       const response = parseCredential<RegistrationResponseJSON>(sent);
       const { verifyRegistrationResponse } = await import('@simplewebauthn/server');
       await refuseCertificates(response);
-      const { registrationInfo } = await withChallenge(purposeFor(user), (expected) =>
+      const { registrationInfo } = await withChallenge(purposeFor(user), holds, (expected) =>
         verifyRegistrationResponse({
           ...expected,
           response,
@@ -169,6 +184,7 @@ export function createPasskeys({ settings, issuer, rpName, factors, store, vault
     async verify(
       factor: Factor,
       sent: unknown,
+      holds: Holds,
       { requireUserVerification }: { requireUserVerification: boolean },
     ): Promise<void> {
       const response = parseCredential<AuthenticationResponseJSON>(sent);
@@ -179,12 +195,12 @@ export function createPasskeys({ settings, issuer, rpName, factors, store, vault
         publicKey: new Uint8Array(Buffer.from(publicKey, 'base64url')),
         counter: factor.counter,
       };
-      const { authenticationInfo } = await withChallenge('get', (expected) =>
+      const { authenticationInfo } = await withChallenge('get', holds, (expected) =>
         verifyAuthenticationResponse({ ...expected, response, credential, requireUserVerification }),
       );
       // Passkeys that are synced count nothing.
       const { newCounter } = authenticationInfo;
-      if (newCounter > 0 && !(await factors.advance(factor, newCounter))) throw passkeyInvalid('its counter went back');
+      if (newCounter > 0) await holds.take(signatureCount(factor, newCounter));
     },
   };
 }

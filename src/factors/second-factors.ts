@@ -1,6 +1,7 @@
 import type { Accounts, Notify } from '../accounts/accounts.ts';
 import type { Actor } from '../accounts/actor.ts';
 import type { Factor, Factors } from '../accounts/directory.ts';
+import { unlessSignedOut } from '../accounts/status.ts';
 import type { User } from '../accounts/user.ts';
 import { type Audit, about, type Origin } from '../audit/event.ts';
 import { conflict, notFound } from '../errors.ts';
@@ -79,7 +80,7 @@ export function createSecondFactors({ factors, accounts, limits, notify, audit }
 
     async remove(user: User, id: string, origin: Origin): Promise<void> {
       const factor = (await list(user)).find((one) => one.id === id && one.type !== 'recovery');
-      if (!factor || !(await factors.remove(user.id, id)))
+      if (!factor || !(await factors.remove(user.id, id, unlessSignedOut(user, origin))))
         throw notFound('factor_unknown', 'the user has no such factor');
       audit('factor.removed', origin, about(user, { type: factor.type }));
       notify(user, 'factor_removed', origin);

@@ -16,6 +16,8 @@ export interface LdapServer {
   findByName(typed: string): Promise<LdapEntry | undefined>;
   /** If the filter would still find it, with the DNs of those configured groups that it is in. */
   findById(id: string): Promise<(LdapEntry & { groups: string[] }) | undefined>;
+  /** The ids of a few of the entries that have this address. */
+  idsByEmail(email: string): Promise<string[]>;
   /** With no entry it takes about as long, and says `wrong`. Active Directory tells of a right password that has `expired`. */
   checkPassword(entry: LdapEntry | undefined, password: string): Promise<'right' | 'wrong' | 'expired'>;
   /** Tries the service account and the base, and gives the configured groups that it cannot see. */

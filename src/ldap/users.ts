@@ -9,9 +9,15 @@ import { conflict, invalidRequest, isRefusal } from '../errors.ts';
 import type { Logger } from '../log.ts';
 import { emailKey } from '../values/email.ts';
 import { asMobile } from '../values/mobile.ts';
+import { usernameKey } from '../values/username.ts';
 import type { LdapEntry, LdapServer } from './server.ts';
 
 const DIRECTORY = { actor: 'ldap' };
+
+function isSameAddress(one: string | null | undefined, other: string | null | undefined): boolean {
+  if (!one || !other) return false;
+  return (emailKey(one) ?? one) === (emailKey(other) ?? other);
+}
 
 export type LdapUsers = ReturnType<typeof createLdapUsers>;
 
@@ -51,6 +57,48 @@ export function createLdapUsers({ settings, region, server, users, accounts, log
       return undefined;
     });
 
+  /** A number signs in, so the old one goes even where the new one is another user's. */
+  async function dropFormerMobile(user: User, theirs: string | null | undefined): Promise<User> {
+    if (theirs === undefined || user.mobile === null || user.mobile === theirs) return user;
+    return accounts.change(user, { mobile: null }, DIRECTORY);
+  }
+
+  /** So does an address. One that the entry gave goes when the entry loses it, and one that the user has set stays. */
+  async function dropFormerEmail(stored: User, theirs: string | undefined): Promise<User> {
+    const isFormer = isSameAddress(stored.email, stored.ldapEmail) && !isSameAddress(stored.email, theirs);
+    const user = isFormer ? await accounts.change(stored, { email: null }, DIRECTORY) : stored;
+
+    const ldapEmail = isSameAddress(user.email, theirs) ? user.email : null;
+    if (ldapEmail === user.ldapEmail) return user;
+    await users.update(user.id, { ldapEmail });
+    return { ...user, ldapEmail };
+  }
+
+  /**
+   * Takes away an address that the user's entry does not have and another entry does, and says whether it did. It is for
+   * a user whom `confirm` has just given, and costs a search, so only a sign-in by that address asks.
+   */
+  async function dropEmailOfAnotherEntry(user: User): Promise<boolean> {
+    const { ldapEntryId, email } = user;
+    if (ldapEntryId === null || email === null || isSameAddress(email, user.ldapEmail)) return false;
+    const owners = await server.idsByEmail(email);
+    if (owners.length === 0 || owners.includes(ldapEntryId)) return false;
+    await accounts.change(user, { email: null }, DIRECTORY);
+    return true;
+  }
+
+  /**
+   * The directory may have given a number or an address to someone new since its last holder here signed in. This takes
+   * it from that holder, so that the new owner need not wait for them.
+   */
+  async function releaseContact(field: 'mobile' | 'email', value: string, claimant: User): Promise<void> {
+    const holder = await (field === 'mobile' ? users.findByMobile : users.findByEmail)(tenantId, value);
+    if (!holder?.ldapEntryId || holder.id === claimant.id) return;
+    const entry = await server.findById(holder.ldapEntryId);
+    if (field === 'email') await dropEmailOfAnotherEntry(await dropFormerEmail(holder, entry?.email));
+    else if (attributes.mobile) await dropFormerMobile(holder, entry ? fieldsOf(entry).mobile : null);
+  }
+
   async function update(stored: User, entry: LdapEntry, memberOf: string[]): Promise<User> {
     const authorities = authoritiesFor(stored, memberOf);
     let user =
@@ -59,13 +107,13 @@ export function createLdapUsers({ settings, region, server, users, accounts, log
         : await accounts.change(stored, { authorities }, DIRECTORY);
 
     const fields = fieldsOf(entry);
+    if (fields.mobile && fields.mobile !== user.mobile) await releaseContact('mobile', fields.mobile, user);
     for (const [field, value] of Object.entries(fields)) {
       if (value !== undefined && value !== user[field as keyof User])
         user = (await tryChange(user, { [field]: value })) ?? user;
     }
-    // A number signs in, so the old one goes even where the new one is another user's.
-    const keepsOldNumber = fields.mobile !== undefined && user.mobile !== null && user.mobile !== fields.mobile;
-    return keepsOldNumber ? accounts.change(user, { mobile: null }, DIRECTORY) : user;
+    user = await dropFormerMobile(user, fields.mobile);
+    return dropFormerEmail(user, fields.email);
   }
 
   async function confirm(user: User): Promise<User> {
@@ -110,10 +158,20 @@ export function createLdapUsers({ settings, region, server, users, accounts, log
         });
     },
 
-    /** `named` is the user here whom the typed text names, as by their mobile. */
-    async find(typed: string, named: User | undefined) {
-      const entry =
-        (await server.findByName(typed)) ?? (named?.ldapEntryId ? await server.findById(named.ldapEntryId) : undefined);
+    dropEmailOfAnotherEntry,
+    releaseContact,
+
+    /** Refuses a name that someone in the directory has, who would be kept out by a local user of that name. */
+    async assertNameIsFree(username: string): Promise<void> {
+      for (const spelling of new Set([username, usernameKey(username)])) {
+        if (await server.findByName(spelling)) throw conflict('username_taken', 'that username is taken', 'username');
+      }
+    },
+
+    /** The entry with the name that was `typed`, or else that of `named`, a user who was found here, as by their mobile. */
+    async find(typed: string | undefined, named: User | undefined) {
+      const byName = typed === undefined ? undefined : await server.findByName(typed);
+      const entry = byName ?? (named?.ldapEntryId ? await server.findById(named.ldapEntryId) : undefined);
       return { entry, user: entry && (await users.findByLdapEntry(tenantId, entry.id)) };
     },
   };

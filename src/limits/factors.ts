@@ -21,9 +21,16 @@ export function createFactorLimits(
     { ...common, key: `failures:factor_day:${userId}`, most: WINDOWS_A_DAY * failures, window: Math.max(DAY, window) },
   ];
 
+  /** Runs `check`, and counts a wrong code if it gives `false`. Past the limit, it refuses without checking. */
+  async function guess(userId: Id, check: () => Promise<boolean>): Promise<boolean> {
+    const tallies = await Promise.all(limitsOf(userId).map(failureLimits.read));
+    return failureLimits.attempt(tallies, check);
+  }
+
   return {
-    guess: async (userId: Id, check: () => Promise<boolean>) =>
-      failureLimits.attempt(await Promise.all(limitsOf(userId).map(failureLimits.read)), check),
+    guess,
+    /** Counts a code that is already known to be wrong. Past the limit, it refuses as `guess` does. */
+    countWrong: (userId: Id) => guess(userId, async () => false),
     holds: (userId: Id) => failureLimits.isAnySpent(limitsOf(userId)),
     lift: (userId: Id) => Promise.all(limitsOf(userId).map(({ key }) => store.resetCount(key))),
   };

@@ -16,6 +16,18 @@ export interface Account {
   username: string;
 }
 
+/** One guess at a password that has been checked, and counted if it was wrong. */
+export interface Guess {
+  right: boolean;
+  /** The limit that this guess has used up, if any. */
+  lockedOut?: Limit;
+  /** Takes a wrong guess out of the counts again. */
+  forgive(): Promise<void>;
+}
+
+/** `allowance` is how many failures may have gone before without a captcha. */
+export type MakeGuess = (allowance: number, check: () => Promise<boolean>) => Promise<Guess>;
+
 export type Lockout = ReturnType<typeof createLockout>;
 
 interface Parts {
@@ -55,7 +67,7 @@ export function createLockout({ settings, store, vault, addressLimits, failureLi
     },
 
     /** Refuses a caller who is locked out. Else gives the function that makes one guess. */
-    async startGuess(account: Account, caller: Caller) {
+    async startGuess(account: Account, caller: Caller): Promise<MakeGuess> {
       const familiarKey = `familiar:${vault.fingerprint(nameOf(account), networkOf(caller.address))}`;
       const addressLimit = addressLimits.limitFor('wrongPasswords', caller);
       const [familiar, exempt, ofOwner, ofStrangers, ofAddress] = await Promise.all([
@@ -76,11 +88,14 @@ export function createLockout({ settings, store, vault, addressLimits, failureLi
           exempt && store.delete(exemptionKey(account)),
         ]);
 
-      /** `allowance` is how many failures may have gone before without a captcha. */
-      return async function guess(allowance: number, check: () => Promise<boolean>) {
+      return async (allowance, check) => {
         const right = await failureLimits.attempt(tallies, check, allowance);
-        if (right) await noteSuccess();
-        return { right, lockedOut: right ? undefined : tallies.find(({ failures, most }) => failures + 1 === most) };
+        if (right) {
+          await noteSuccess();
+          return { right, forgive: async () => {} };
+        }
+        const lockedOut = tallies.find(({ failures, most }) => failures + 1 === most);
+        return { right, lockedOut, forgive: () => failureLimits.forgive(tallies) };
       };
     },
   };

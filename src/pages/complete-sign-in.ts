@@ -1,7 +1,8 @@
 import type { RequiredAction } from '../accounts/status.ts';
-import type { User } from '../accounts/user.ts';
-import type { Authenticate } from '../signin/authenticate.ts';
+import type { Authenticate, Authentication } from '../signin/authenticate.ts';
 import type { Pending, PendingSignIns } from '../signin/pending.ts';
+import type { Proved } from '../signin/proof.ts';
+import type { Holds } from '../state/single-use.ts';
 import type { Vault } from '../state/vault.ts';
 import type { Flow, SignInTerms } from './flow.ts';
 import { seeOther } from './forms.ts';
@@ -14,6 +15,8 @@ const STEPS: Record<RequiredAction, string> = {
   enrol_factor: 'enrol',
   renew_password: 'new-password',
 };
+
+type Prove = (holds: Holds) => Promise<Proved>;
 
 export type SignInCompletion = ReturnType<typeof createSignInCompletion>;
 
@@ -28,32 +31,30 @@ export function createSignInCompletion({ authenticate, pendingSignIns, vault }: 
   const keyOf = ({ interaction, attempt }: Flow) =>
     `renewal:${vault.fingerprint(interaction.uid, attempt.caller.device ?? '')}`;
 
-  async function complete(
-    flow: Flow,
-    method: string,
-    { remember, amr = [], authTime, startedAt }: SignInTerms,
-    prove: () => Promise<User>,
-  ): Promise<void> {
-    const { attempt } = flow;
-    attempt.amr = amr;
-    const authentication = await authenticate(attempt, method, prove);
-    const { user, requiredAction } = authentication;
-    if (!requiredAction)
-      return flow.signIn(user, {
-        remember,
-        authTime,
-        startedAt,
-        amr: attempt.amr.length > 0 ? attempt.amr : undefined,
-      });
-    await pendingSignIns.save(
-      keyOf(flow),
-      attempt,
-      method,
-      authentication,
-      { remember, authTime, startedAt },
-      PENDING_TTL,
-    );
-    seeOther(flow.ctx, flow.url(STEPS[requiredAction]));
+  /** `method` is the sign-in's name in the audit trail. */
+  async function complete(flow: Flow, method: string, { remember, startedAt }: SignInTerms, prove: Prove) {
+    const terms = { remember, startedAt };
+    let hasSignedIn = false;
+
+    /** Gives where the browser goes next. */
+    async function conclude(authentication: Authentication): Promise<string> {
+      const { requiredAction } = authentication;
+      if (requiredAction) {
+        await pendingSignIns.save(keyOf(flow), method, authentication, terms, PENDING_TTL);
+        return flow.url(STEPS[requiredAction]);
+      }
+      const resumePath = await flow.signIn(authentication, terms);
+      hasSignedIn = true;
+      return resumePath;
+    }
+
+    try {
+      seeOther(flow.ctx, await authenticate(flow.attempt, { method, prove, conclude }));
+    } catch (error) {
+      // The code that was to pay for the sign-in could not be spent.
+      if (hasSignedIn) await flow.undoSignIn();
+      throw error;
+    }
   }
 
   return {
@@ -67,11 +68,8 @@ export function createSignInCompletion({ authenticate, pendingSignIns, vault }: 
         return pending?.action === action ? serve(flow, pending) : seeOther(flow.ctx, flow.url());
       },
 
-    /** Goes through the gate again, with what the first proof showed and what `prove` adds. */
-    resume: (flow: Flow, pending: Pending<SignInTerms>, prove: () => Promise<User>, method = pending.method) =>
-      complete(flow, method, pending.terms, () => {
-        pending.resume(flow.attempt);
-        return prove();
-      }),
+    /** Goes through the gate again. `prove` adds to what the pending sign-in had proved. */
+    resume: (flow: Flow, pending: Pending<SignInTerms>, prove: Prove, method = pending.method) =>
+      complete(flow, method, pending.terms, prove),
   };
 }

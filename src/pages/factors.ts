@@ -8,6 +8,7 @@ import { STEP_UP } from '../oauth/provider/policy.ts';
 import type { OwnFactors } from '../self-service/factors.ts';
 import { enrollingHolder, isRecent } from '../self-service/holder.ts';
 import type { FactorProof } from '../signin/factor.ts';
+import { amrOf, firstProof } from '../signin/proof.ts';
 import type { SignInCompletion } from './complete-sign-in.ts';
 import { enrolBy, enrolmentData } from './enrolment.ts';
 import type { Flow, Step } from './flow.ts';
@@ -37,7 +38,8 @@ export function createFactorPages({
   recentSignIn,
 }: Parts) {
   const secondFactor = completion.pageFor('second_factor', async (flow, pending) => {
-    const { user } = pending;
+    const { proved } = pending;
+    const { user } = proved;
     async function show(outcome = {}) {
       const methods = await factorProof.methodsOf(user);
       flow.render('factor', {
@@ -48,7 +50,7 @@ export function createFactorPages({
     }
     if (flow.ctx.method !== 'POST') return show();
     await flow.onForm(
-      (form) => completion.resume(flow, pending, () => factorProof.prove(flow.attempt, user, form)),
+      (form) => completion.resume(flow, pending, (holds) => factorProof.prove(proved, form, holds)),
       show,
     );
   });
@@ -56,7 +58,7 @@ export function createFactorPages({
   const enrol = completion.pageFor('enrol_factor', async (flow, pending) => {
     const { ctx, attempt, interaction } = flow;
     // The factor is added, and its recovery codes have been shown.
-    if (hasTwoFactors(pending.amr)) return completion.resume(flow, pending, async () => pending.user);
+    if (hasTwoFactors(amrOf(pending.proved))) return completion.resume(flow, pending, async () => pending.proved);
     const holder = {
       ...enrollingHolder(pending, attempt.caller, interaction.uid),
       sessionId: interaction.session?.uid,
@@ -81,8 +83,8 @@ export function createFactorPages({
   const passkey: Step = (flow) =>
     flow.onForm(
       (form) =>
-        completion.complete(flow, 'passkey', { remember: false }, () =>
-          factorProof.proveAlone(flow.attempt, required(form, 'credential')),
+        completion.complete(flow, 'passkey', { remember: false }, (holds) =>
+          factorProof.proveAlone(flow.attempt, required(form, 'credential'), holds),
         ),
       (outcome) => signInPage.show(flow, 'password', outcome),
     );
@@ -96,13 +98,14 @@ export function createFactorPages({
     // Whoever finds a browser signed in must not be able to add a factor of their own.
     if (!session || !user || !(user.hasFactor || isRecent(user, { authTime: session.loginTs }, recentSignIn)))
       return false;
-    const terms = {
-      remember: !session.transient,
+    const proved = firstProof(user, {
+      method: 'session',
       amr: session.amr,
-      authTime: session.loginTs,
-      startedAt: sessionStart(session),
-    };
-    await completion.complete(flow, 'step_up', terms, async () => user);
+      provedAt: session.loginTs ?? null,
+      restsOn: [{ kind: 'session', sessionId: session.uid }],
+    });
+    const terms = { remember: !session.transient, startedAt: sessionStart(session) };
+    await completion.complete(flow, 'step_up', terms, async () => proved);
     return true;
   }
 

@@ -2,7 +2,6 @@ import type { Context } from 'koa';
 import { errors, type Interaction, type InteractionResults, type Provider } from 'oidc-provider';
 import type { SignIns } from '../accounts/sign-ins.ts';
 import { acrOf, asksForFactor } from '../accounts/status.ts';
-import type { User } from '../accounts/user.ts';
 import type { Client } from '../config/client.ts';
 import type { ClientList } from '../config/client-list.ts';
 import type { CaptchaMode } from '../config/values.ts';
@@ -11,17 +10,19 @@ import type { Params } from '../http/params.ts';
 import { ACCOUNT_CLIENT, entryOf } from '../oauth/clients/entries.ts';
 import { assertStillAllowed } from '../oauth/clients/pending-request.ts';
 import { interactionPath } from '../oauth/provider/paths.ts';
-import { epoch } from '../oauth/tokens/lifetimes.ts';
 import type { Attempt } from '../signin/attempt.ts';
+import { amrOf, authTimeOf, type Proved } from '../signin/proof.ts';
+import { epoch } from '../values/time.ts';
 import { type Forms, type Outcome, seeOther } from './forms.ts';
 import type { PageData, Views } from './views.ts';
 
+/** The `auth_time` of a sign-in whose age nobody knows. It counts as the oldest there can be. */
+const UNKNOWN_AUTH_TIME = 1;
+
+/** What a page says of the session that it is about to open. */
 export interface SignInTerms {
   remember: boolean;
-  amr?: string[];
-  /** When the user proved who they are, if that was earlier: in an app, or in a session that is stepped up. */
-  authTime?: number;
-  /** What the session's lifetime counts from, if not `authTime`. */
+  /** What the session's lifetime counts from, in seconds since 1970, if it carries on an earlier session. */
   startedAt?: number;
 }
 
@@ -36,7 +37,10 @@ export interface Flow {
   onForm(act: (form: Params) => Promise<unknown>, show: (outcome: Outcome) => Promise<void>): Promise<void>;
   /** Hands the request back to oidc-provider. */
   finish(result: InteractionResults): Promise<void>;
-  signIn(user: User, terms: SignInTerms): Promise<void>;
+  /** Notes in the request who has signed in, and gives the path at which oidc-provider takes it over. */
+  signIn(proved: Proved, terms: SignInTerms): Promise<string>;
+  /** Takes back what `signIn` has noted. */
+  undoSignIn(): Promise<void>;
 }
 
 export type Step = (flow: Flow) => Promise<void>;
@@ -66,11 +70,17 @@ export function createOpenFlow({ provider, clients, captchaMode, signIns, caller
     const caller = { ...callers.browser(ctx, client.client_id), tab: forms.captchaTab(uid) };
     const url = (step?: string) => views.base + interactionPath(interaction, step);
 
-    async function finish(result: InteractionResults) {
+    // The path alone: the cookie that resumes the request is with the host that this browser came to.
+    const resumePath = new URL(interaction.returnTo).pathname;
+
+    async function saveResult(result: InteractionResults | undefined) {
       interaction.result = result;
       await interaction.persist();
-      // The path alone: the cookie that resumes it is with the host that this browser came to.
-      seeOther(ctx, new URL(interaction.returnTo).pathname);
+    }
+
+    async function finish(result: InteractionResults) {
+      await saveResult(result);
+      seeOther(ctx, resumePath);
     }
 
     return {
@@ -84,7 +94,6 @@ export function createOpenFlow({ provider, clients, captchaMode, signIns, caller
         via: 'page',
         captchaMode,
         asksForFactor: asksForFactor(client, params.acr_values),
-        amr: [],
       },
       url,
       finish,
@@ -99,13 +108,20 @@ export function createOpenFlow({ provider, clients, captchaMode, signIns, caller
           ...data,
         }),
 
-      async signIn(user, { remember, amr, authTime = epoch(), startedAt }) {
+      async signIn(proved, { remember, startedAt = epoch() }) {
+        const { user } = proved;
         const session = await provider.Session.get(ctx);
         if (session.accountId && session.accountId !== user.id) await signIns.logOut(session);
         interaction.session = undefined;
+
+        const amr = amrOf(proved);
+        const ts = authTimeOf(proved) ?? UNKNOWN_AUTH_TIME;
         const provenance = { stamp: user.stamp, address: caller.address, agent: caller.agent, startedAt };
-        await finish({ login: { accountId: user.id, ts: authTime, remember, amr, acr: acrOf(amr), provenance } });
+        await saveResult({ login: { accountId: user.id, ts, remember, amr, acr: acrOf(amr), provenance } });
+        return resumePath;
       },
+
+      undoSignIn: () => saveResult(undefined),
     };
   };
 }

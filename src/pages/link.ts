@@ -57,8 +57,8 @@ export function createLinkPage(parts: Parts) {
           captcha: await signInPage.captchas(flow, outcome),
         });
       const redeem = (credentials: Registration['credentials']) =>
-        completion.complete(flow, 'openid', { remember: false }, () =>
-          register(flow.attempt, { credentials, ticket, link: tab === 'password' }),
+        completion.complete(flow, 'openid', { remember: false }, (holds) =>
+          register(flow.attempt, { credentials, ticket, link: tab === 'password' }, holds),
         );
 
       if (flow.ctx.method !== 'POST') return show();

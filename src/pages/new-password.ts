@@ -11,15 +11,15 @@ interface Parts {
 /** The page that renews an expired password. */
 export const newPasswordStep = ({ newPasswords, completion }: Parts): Step =>
   completion.pageFor('renew_password', async (flow, pending) => {
-    const { user } = pending;
-    const show = async (outcome = {}) => flow.render('new-password', { ...outcome, username: user.username });
+    const { proved } = pending;
+    const show = async (outcome = {}) => flow.render('new-password', { ...outcome, username: proved.user.username });
     if (flow.ctx.method !== 'POST') return show();
     await flow.onForm(
       (form) =>
         completion.resume(
           flow,
           pending,
-          () => newPasswords.renew(flow.attempt, user, required(form, 'password')),
+          () => newPasswords.renew(flow.attempt, proved, required(form, 'password')),
           'password_change',
         ),
       show,

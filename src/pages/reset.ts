@@ -1,6 +1,6 @@
 import { required } from '../http/params.ts';
 import type { NewPasswords } from '../signin/new-password.ts';
-import { CHANNELS, type Channel } from '../values/channel.ts';
+import type { Channel } from '../values/channel.ts';
 import { inFlow, type OnCodeForm } from './code-form.ts';
 import type { SignInCompletion } from './complete-sign-in.ts';
 import type { Step } from './flow.ts';
@@ -36,8 +36,8 @@ export const resetStep =
       channel,
       purpose: 'reset',
       redeem: (credentials, form) =>
-        completion.complete(flow, 'reset', { remember: false, amr: [CHANNELS[channel].amr] }, () =>
-          newPasswords.reset(flow.attempt, credentials, required(form, 'password')),
+        completion.complete(flow, 'reset', { remember: false }, (holds) =>
+          newPasswords.reset(flow.attempt, credentials, required(form, 'password'), holds),
         ),
       show,
     });

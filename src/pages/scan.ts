@@ -1,28 +1,20 @@
-import { mustUseFactor } from '../accounts/status.ts';
 import type { Settings } from '../config/settings.ts';
-import { invalidGrant } from '../errors.ts';
+import { isRefusal, isTemporary } from '../errors.ts';
 import { qrCodeOf } from '../factors/totp.ts';
 import { ACCOUNT_CLIENT } from '../oauth/clients/entries.ts';
-import { epoch } from '../oauth/tokens/lifetimes.ts';
-import { isRecent } from '../self-service/holder.ts';
 import type { Scans } from '../signin/scans.ts';
 import type { SignInCompletion } from './complete-sign-in.ts';
 import type { Flow, Step } from './flow.ts';
 import type { Outcome } from './forms.ts';
+import { earliestProofFor } from './max-age.ts';
 import type { SignInPage } from './sign-in.ts';
 
 interface Parts {
   issuer: string;
-  settings: Pick<Settings, 'brand' | 'mfa' | 'session'>;
+  settings: Pick<Settings, 'brand'>;
   scans: Scans;
   completion: SignInCompletion;
   signInPage: SignInPage;
-}
-
-/** OpenID Connect Core section 3.1.2.1: `prompt=login` and `max_age` ask about the app's sign-in, and not the scan. */
-function oldestSignIn({ interaction: { params, iat } }: Flow): number | undefined {
-  if (String(params.prompt).split(' ').includes('login')) return iat;
-  return params.max_age === undefined ? undefined : epoch() - Number(params.max_age);
 }
 
 /** The tab with the QR code. Its script asks for the state as JSON, and posts the form when the app has answered. */
@@ -35,20 +27,22 @@ export function scanStep({ issuer, settings, scans, completion, signInPage }: Pa
       clientName: client.client_id === ACCOUNT_CLIENT ? settings.brand.name : (client.client_name ?? client.client_id),
       address: attempt.caller.address,
       agent: attempt.caller.agent,
-      notBefore: oldestSignIn(flow),
+      notBefore: earliestProofFor(flow.interaction),
     });
     const url = `${issuer}/account/api/scans/${code}`;
     await signInPage.show(flow, 'scan', outcome, { url, image: await qrCodeOf(url) });
   }
 
   async function finish(flow: Flow) {
-    const { user, amr, authTime } = await scans.redeem(flow.interaction.uid);
-    await completion.complete(flow, 'scan', { remember: false, amr, authTime, startedAt: epoch() }, async () => {
-      // Whoever finds a phone signed in must not be able to add a factor of their own.
-      const wouldEnrol = !user.hasFactor && mustUseFactor(settings.mfa, user, flow.attempt.asksForFactor);
-      if (!wouldEnrol || isRecent(user, { authTime }, settings.session.recentSignIn)) return user;
-      throw invalidGrant('scan_too_old', "the app's sign-in is too old to add a factor with");
-    });
+    const { uid } = flow.interaction;
+    try {
+      await completion.complete(flow, 'scan', { remember: false }, (holds) => scans.prove(uid, holds));
+    } catch (error) {
+      // The page's script would post a refused answer again and again. A new code is the way forward.
+      const isFinal = isRefusal(error) && !isTemporary(error) && error.reason !== 'scan_pending';
+      if (isFinal) await scans.discard(uid);
+      throw error;
+    }
   }
 
   return async (flow) => {

@@ -5,7 +5,7 @@ import type { CodeProof } from '../signin/code.ts';
 import type { PasswordProof } from '../signin/password.ts';
 import type { Providers } from '../signin/providers.ts';
 import type { SignUp } from '../signin/sign-up.ts';
-import { CHANNEL_NAMES, CHANNELS, type Channel } from '../values/channel.ts';
+import { CHANNEL_NAMES, type Channel } from '../values/channel.ts';
 import { inFlow, type OnCodeForm } from './code-form.ts';
 import type { SignInCompletion } from './complete-sign-in.ts';
 import { type Flow, type Step, wantsRemembering } from './flow.ts';
@@ -68,7 +68,7 @@ export function createSignInPage({
   const byPassword: Step = (flow) =>
     flow.onForm(
       (form) =>
-        completion.complete(flow, 'password', { remember: wantsRemembering(form), amr: ['pwd'] }, () =>
+        completion.complete(flow, 'password', { remember: wantsRemembering(form) }, () =>
           passwordProof.prove(flow.attempt, passwordCredentials(form)),
         ),
       (outcome) => show(flow, 'password', outcome),
@@ -82,8 +82,8 @@ export function createSignInPage({
         channel,
         purpose: 'login',
         redeem: (credentials, form) =>
-          completion.complete(flow, channel, { remember: wantsRemembering(form), amr: [CHANNELS[channel].amr] }, () =>
-            codeProof.prove(flow.attempt, credentials),
+          completion.complete(flow, channel, { remember: wantsRemembering(form) }, (holds) =>
+            codeProof.prove(flow.attempt, credentials, holds),
           ),
         show: (outcome) => show(flow, channel, outcome),
       });

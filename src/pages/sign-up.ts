@@ -23,8 +23,8 @@ export function signUpStep({ signUp, register, signInPage, completion }: Parts):
 
     await flow.onForm(
       (form) =>
-        completion.complete(flow, 'sign_up', { remember: false, amr: ['pwd'] }, () =>
-          register(flow.attempt, { credentials: passwordCredentials(form) }),
+        completion.complete(flow, 'sign_up', { remember: false }, (holds) =>
+          register(flow.attempt, { credentials: passwordCredentials(form) }, holds),
         ),
       show,
     );

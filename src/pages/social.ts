@@ -1,20 +1,34 @@
 import type { Context } from 'koa';
-import { errors, type Provider } from 'oidc-provider';
-import { invalidRequest, isRefusal } from '../errors.ts';
+import { errors, type Interaction, type Provider } from 'oidc-provider';
+import { invalidGrant, invalidRequest, isRefusal, isTemporary } from '../errors.ts';
 import type { Callers } from '../http/callers.ts';
 import type { Failures } from '../http/failures.ts';
 import { bodyParams, toParams } from '../http/params.ts';
 import { interactionPath } from '../oauth/provider/paths.ts';
-import type { Providers } from '../signin/providers.ts';
+import { INTERACTION_TTL } from '../oauth/tokens/lifetimes.ts';
+import type { ExternalIdentity, Providers } from '../signin/providers.ts';
 import type { ProviderRedirects } from '../signin/redirects.ts';
 import type { SocialProof } from '../signin/social.ts';
+import type { Holds } from '../state/single-use.ts';
+import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
 import type { SignInCompletion } from './complete-sign-in.ts';
-import type { Step } from './flow.ts';
+import type { Flow, Step } from './flow.ts';
 import { seeOther } from './forms.ts';
 import type { LinkPage } from './link.ts';
+import { earliestProofFor, maxAgeOf } from './max-age.ts';
 import type { SignInPage } from './sign-in.ts';
 import type { Views } from './views.ts';
+
+/** In seconds, for a provider whose clock is behind ours. */
+const CLOCK_TOLERANCE = 60;
+
+/** A provider may ignore the `max_age` that we passed on, and then shows by its `auth_time` that it did. */
+function assertRecentEnough({ provedAt }: ExternalIdentity, interaction: Interaction): void {
+  const earliest = earliestProofFor(interaction);
+  if (earliest === undefined || provedAt === undefined || provedAt >= earliest - CLOCK_TOLERANCE) return;
+  throw invalidGrant('sign_in_required', 'the sign-in at the provider is older than the client allows');
+}
 
 export type SocialPages = ReturnType<typeof createSocialPages>;
 
@@ -26,6 +40,7 @@ interface Parts {
   callers: Callers;
   failures: Failures;
   views: Views;
+  store: Store;
   vault: Vault;
   completion: SignInCompletion;
   signInPage: SignInPage;
@@ -34,8 +49,17 @@ interface Parts {
 
 /** To a provider and back. The interaction's cookie reaches its own path alone, so the last step happens there. */
 export function createSocialPages(parts: Parts) {
-  const { provider, providers, redirects, socialProof, callers, failures, views, vault } = parts;
+  const { provider, providers, redirects, socialProof, callers, failures, views, store, vault } = parts;
   const { completion, signInPage, linkPage } = parts;
+
+  /** Marks a request for which the sign-in at a provider has been too old. From then on, providers are told to ask again. */
+  const askAgainKey = ({ uid }: Interaction) => `ask_again:${vault.fingerprint(uid)}`;
+
+  async function sendToProvider(ctx: Context, providerId: string, interaction: Interaction) {
+    const maxAge = (await store.get(askAgainKey(interaction))) ? 0 : maxAgeOf(interaction);
+    const returnTo = views.base + interactionPath(interaction, 'social');
+    seeOther(ctx, await redirects.start(providers.named(providerId), callers.browser(ctx), returnTo, maxAge));
+  }
 
   async function start(ctx: Context) {
     const chosen = providers.named(ctx.params.providerId);
@@ -43,10 +67,7 @@ export function createSocialPages(parts: Parts) {
     if (uid === undefined) return seeOther(ctx, `${views.base}/account`);
     const interaction = await provider.Interaction.find(uid);
     if (!interaction) throw new errors.SessionNotFound('the interaction is gone');
-    seeOther(
-      ctx,
-      await redirects.start(chosen, callers.browser(ctx), views.base + interactionPath(interaction, 'social')),
-    );
+    await sendToProvider(ctx, chosen.id, interaction);
   }
 
   /**
@@ -79,17 +100,28 @@ export function createSocialPages(parts: Parts) {
     seeOther(ctx, returnTo);
   }
 
+  /** The browser is sent back to a provider only once, since one that never asks again would send it round for ever. */
+  const isFirstTooOld = ({ interaction }: Flow) => store.add(askAgainKey(interaction), {}, INTERACTION_TTL);
+
   const finish: Step = async (flow) => {
+    const { ctx, attempt, interaction } = flow;
+    let external: ExternalIdentity | undefined;
+
+    async function prove(holds: Holds) {
+      external = await redirects.result(attempt.caller, flow.url('social'));
+      if (!external) throw invalidRequest('ticket_invalid', 'nobody has come back from a provider');
+      assertRecentEnough(external, interaction);
+      return socialProof.prove(attempt, external, holds);
+    }
+
     try {
-      await completion.complete(flow, 'openid', { remember: false }, async () => {
-        const external = await redirects.result(flow.attempt.caller, flow.url('social'));
-        if (!external) throw invalidRequest('ticket_invalid', 'nobody has come back from a provider');
-        return socialProof.prove(flow.attempt, external);
-      });
+      await completion.complete(flow, 'openid', { remember: false }, prove);
     } catch (error) {
       if (!isRefusal(error)) throw error;
       if (error.reason === 'signup_required') return linkPage.begin(flow, String(error.details?.signupTicket));
-      if (error.status === 503 || error.status === 429) flow.ctx.status = error.status;
+      if (error.reason === 'sign_in_required' && external && (await isFirstTooOld(flow)))
+        return sendToProvider(ctx, external.identity.providerId, interaction);
+      if (isTemporary(error)) ctx.status = error.status;
       await signInPage.show(flow, 'password', { refusal: error });
     }
   };

@@ -6,11 +6,14 @@ import type { NewFactor, SecondFactors } from '../factors/second-factors.ts';
 import { describeTotp, newTotp, stepOfCode } from '../factors/totp.ts';
 import { assertOn } from '../signin/factor.ts';
 import type { SealedStore } from '../state/sealed.ts';
+import type { WithHolds } from '../state/single-use.ts';
 import { randomToken, type Vault } from '../state/vault.ts';
 import { assertRecent, type Holder } from './holder.ts';
 
 const SETUP_TTL = 600;
 const MOST_PASSKEYS = 20;
+
+const wrongCode = () => invalidGrant('code_invalid', 'the code is wrong, or the set-up has expired', { field: 'otp' });
 
 export type OwnFactors = ReturnType<typeof createOwnFactors>;
 
@@ -20,12 +23,13 @@ interface Parts {
   accounts: Accounts;
   factors: SecondFactors;
   passkeys: Passkeys | undefined;
+  withHolds: WithHolds;
   sealedStore: SealedStore;
   vault: Vault;
 }
 
 /** What users can do to their own second factors: on the account page, by its API, and on the way in. */
-export function createOwnFactors({ brand, accounts, factors, passkeys, sealedStore, vault }: Parts) {
+export function createOwnFactors({ brand, accounts, factors, passkeys, withHolds, sealedStore, vault }: Parts) {
   const setupKey = ({ user, signInId }: Holder) => `totp:${vault.fingerprint(user.id, signInId)}`;
 
   /** Gives the recovery codes, where there are new ones. */
@@ -33,7 +37,7 @@ export function createOwnFactors({ brand, accounts, factors, passkeys, sealedSto
     const recoveryCodes = await factors.add(holder.user, factor, holder.caller);
     // Those were made with one factor, perhaps by the thief against whom this one is added.
     const { stamp } = holder.user.hasFactor ? holder.user : await accounts.signOutElsewhere(holder.user, holder);
-    await holder.onEnrolled(factor.type, stamp);
+    await holder.onEnrolled(factor, stamp);
     return recoveryCodes;
   }
 
@@ -53,19 +57,22 @@ export function createOwnFactors({ brand, accounts, factors, passkeys, sealedSto
 
     async confirmTotp(holder: Holder, otp: string): Promise<string[]> {
       assertRecent(holder);
-      const secret = await sealedStore.get<string>(setupKey(holder));
+      const key = setupKey(holder);
+      const secret = await sealedStore.get<string>(key);
       const counter = secret ? await stepOfCode(secret, otp) : undefined;
-      if (counter === undefined || !(await sealedStore.take(setupKey(holder))))
-        throw invalidGrant('code_invalid', 'the code is wrong, or the set-up has expired', { field: 'otp' });
-      return (
-        (await add(holder, {
-          id: randomToken().slice(0, 22),
-          type: 'totp',
-          name: null,
-          sealed: vault.seal(secret),
-          counter,
-        })) ?? []
-      );
+      if (!secret || counter === undefined) throw wrongCode();
+
+      return withHolds(async (holds) => {
+        await holds.take({
+          id: `totp set-up ${vault.fingerprint(secret)}`,
+          isUnspent: async () => (await sealedStore.get<string>(key)) === secret,
+          spend: async () => (await sealedStore.take(key)) !== undefined,
+          refusal: wrongCode,
+        });
+        const id = randomToken().slice(0, 22);
+        const recoveryCodes = await add(holder, { id, type: 'totp', name: null, sealed: vault.seal(secret), counter });
+        return recoveryCodes ?? [];
+      });
     },
 
     async passkeyOptions(holder: Holder) {
@@ -78,8 +85,11 @@ export function createOwnFactors({ brand, accounts, factors, passkeys, sealedSto
       const name = typedName?.trim() ? parseNickname(typedName) : null;
       if ((await factors.list(holder.user)).filter(({ type }) => type === 'passkey').length >= MOST_PASSKEYS)
         throw conflict('too_many_passkeys', `a user can have ${MOST_PASSKEYS} passkeys: remove one first`);
-      const passkey = await assertOn(passkeys).register(holder.user, credential);
-      return { id: passkey.id, recoveryCodes: await add(holder, { ...passkey, type: 'passkey', name }) };
+      return withHolds(async (holds) => {
+        const passkey = await assertOn(passkeys).register(holder.user, credential, holds);
+        const recoveryCodes = await add(holder, { ...passkey, type: 'passkey', name });
+        return { id: passkey.id, recoveryCodes };
+      });
     },
 
     async renewRecoveryCodes(holder: Holder): Promise<string[]> {

@@ -1,14 +1,16 @@
 import type { Accounts } from '../accounts/accounts.ts';
 import type { IdentityFilter } from '../accounts/directory.ts';
+import type { SignIns } from '../accounts/sign-ins.ts';
 import type { User } from '../accounts/user.ts';
 import type { Trail } from '../audit/trail.ts';
 import type { Caller } from '../caller.ts';
 import type { CodeCredentials, OneTimeCodes } from '../codes/one-time-codes.ts';
 import type { Settings } from '../config/settings.ts';
-import { forbidden } from '../errors.ts';
+import { forbidden, signedOut } from '../errors.ts';
 import type { LdapUsers } from '../ldap/users.ts';
 import { proofInvalid } from '../signin/connector.ts';
 import type { ExternalIdentity, Providers } from '../signin/providers.ts';
+import type { Holds, WithHolds } from '../state/single-use.ts';
 import { CHANNELS } from '../values/channel.ts';
 import { assertRecent, type Holder } from './holder.ts';
 
@@ -20,12 +22,21 @@ interface Parts {
   ldap: LdapUsers | undefined;
   codes: OneTimeCodes;
   providers: Providers;
+  signIns: SignIns;
+  withHolds: WithHolds;
   trail: Trail;
   languageOf(caller: Caller): string | undefined;
 }
 
 /** What users can do to their own record and their ways of signing in, on the account page and by its API alike. */
-export function createOwnProfile({ settings, accounts, ldap, codes, providers, trail, languageOf }: Parts) {
+export function createOwnProfile(parts: Parts) {
+  const { settings, accounts, ldap, codes, providers, signIns, withHolds, trail, languageOf } = parts;
+
+  /** For a step that has waited for someone else. Ending one app's sign-in leaves the user's stamp as it is. */
+  async function assertAppStillSignedIn({ grantId }: Holder): Promise<void> {
+    if (grantId !== undefined && !(await signIns.findGrant(grantId))) throw signedOut();
+  }
+
   return {
     mayDelete: settings.selfDelete,
 
@@ -45,21 +56,28 @@ export function createOwnProfile({ settings, accounts, ldap, codes, providers, t
       assertRecent(holder);
       const { user, caller } = holder;
       const purpose = CHANNELS[credentials.channel].address;
-      if (user.ldapEntryId) await ldap?.assertMayChange(user, purpose, codes.parse(credentials));
-      const address = await codes.redeem({ ...credentials, tenantId: user.tenantId, purpose }, caller);
+      const address = codes.parse(credentials);
+      if (user.ldapEntryId) await ldap?.assertMayChange(user, purpose, address);
       const changes =
         purpose === 'mobile'
           ? { mobile: address }
           : { email: address, emailVerified: true, language: languageOf(caller) };
-      return accounts.change(user, changes, caller);
+      return withHolds(async (holds) => {
+        await codes.hold({ ...credentials, tenantId: user.tenantId, purpose }, caller, holds);
+        if (ldap?.tenantId === user.tenantId) await ldap.releaseContact(purpose, address, user);
+        return accounts.change(user, changes, caller);
+      });
     },
 
     /** `prove` comes after the check, since it uses a provider's code up. */
-    async link(holder: Holder, prove: () => Promise<ExternalIdentity>): Promise<void> {
+    async link(holder: Holder, prove: (holds: Holds) => Promise<ExternalIdentity>): Promise<void> {
       assertRecent(holder);
-      const { identity, profile, appUnknown } = await prove();
-      if (appUnknown) throw proofInvalid("the token may be another app's; to link, send code");
-      await accounts.link(holder.user, identity, holder.caller, profile.avatar);
+      await withHolds(async (holds) => {
+        const { identity, profile, appUnknown } = await prove(holds);
+        if (appUnknown) throw proofInvalid("the token may be another app's; to link, send code");
+        await assertAppStillSignedIn(holder);
+        await accounts.link(holder.user, identity, holder.caller, profile.avatar);
+      });
     },
 
     async unlink(holder: Holder, which: IdentityFilter): Promise<void> {

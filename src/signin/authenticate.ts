@@ -1,92 +1,121 @@
-import type { Accounts } from '../accounts/accounts.ts';
+// The one gate through which every sign-in passes, on the pages and at the token endpoint.
+
 import { assertNotShutOut, hasTwoFactors, mustUseFactor, type RequiredAction } from '../accounts/status.ts';
-import type { User } from '../accounts/user.ts';
 import { type Audit, about } from '../audit/event.ts';
 import type { Settings } from '../config/settings.ts';
 import { invalidGrant, isRefusal } from '../errors.ts';
 import type { CurrentUsers } from '../ldap/current-users.ts';
 import type { AddressLimits } from '../limits/addresses.ts';
-import { emailKey } from '../values/email.ts';
+import type { Holds, WithHolds } from '../state/single-use.ts';
+import type { ApplyChanges } from './account-changes.ts';
 import type { Attempt } from './attempt.ts';
+import type { FindLostBasis } from './bases.ts';
+import { aimedAt, amrOf, beganRecently, type Proved } from './proof.ts';
 
 /** Refusals that no other limit counts. Past the address's limit they become a 429, and a right code still passes. */
 const WRONG_CODES = ['code_invalid', 'ticket_invalid', 'proof_required', 'passkey_invalid'];
 
-/** A proof that held, of a user who is not shut out. They are signed in unless an action is required of them. */
-export interface Authentication {
-  user: User;
-  requiredAction?: RequiredAction;
+/** The gate's verdict on proofs that have held. The user is signed in, unless an action is required of them first. */
+export interface Authentication extends Proved {
+  readonly requiredAction?: RequiredAction;
 }
 
-/** The one gate. It runs a proof, the account checks and the rule on second factors, and only then changes the account. */
-export type Authenticate = (attempt: Attempt, method: string, prove: () => Promise<User>) => Promise<Authentication>;
+/** What a page or a grant brings to the gate. */
+export interface SignInSteps<Answer> {
+  /** The sign-in's name in the audit trail. */
+  method: string;
+  /** Checks the credentials. It holds those that work once, and spends none. */
+  prove(holds: Holds): Promise<Proved>;
+  /** Issues the tokens or the session, or stores the half-finished sign-in. If it throws, nothing is spent. */
+  conclude(authentication: Authentication): Promise<Answer>;
+}
+
+export type Authenticate = <Answer>(attempt: Attempt, steps: SignInSteps<Answer>) => Promise<Answer>;
 
 interface Parts {
-  settings: Settings['mfa'];
-  accounts: Accounts;
+  settings: Pick<Settings, 'mfa' | 'session'>;
   currentUsers: CurrentUsers;
+  findLostBasis: FindLostBasis;
+  applyChanges: ApplyChanges;
+  withHolds: WithHolds;
   addressLimits: AddressLimits;
   audit: Audit;
 }
 
-/** The directory may just have said that the number or address is no longer theirs. */
-function assertStillReachedBy(contact: string | undefined, { mobile, email, emailVerified }: User): void {
-  if (contact === undefined || contact === mobile || (emailVerified && contact === emailKey(email ?? ''))) return;
-  throw invalidGrant('code_invalid', "that number or address is no longer the user's");
-}
+export function createAuthenticate(parts: Parts): Authenticate {
+  const { settings, currentUsers, findLostBasis, applyChanges, withHolds, addressLimits, audit } = parts;
 
-export function createAuthenticate({ settings, accounts, currentUsers, addressLimits, audit }: Parts): Authenticate {
-  // Without the username as typed, which is often a password in the wrong field.
-  const noteFailure = ({ caller, tenantId, target }: Attempt, method: string, reason: string) =>
-    audit('signin.failed', caller, { tenantId, userId: target?.id, details: { method, reason } });
+  /** Refuses a user who is shut out, or who has lost what a proof rested on. The directory has its say first. */
+  async function confirm(claimed: Proved): Promise<Proved> {
+    const proved = { ...claimed, user: await currentUsers.confirm(claimed.user) };
+    assertNotShutOut(proved.user);
+    const refusal = await findLostBasis(proved);
+    if (refusal) throw refusal;
+    return proved;
+  }
 
-  async function provedUser(attempt: Attempt, method: string, prove: () => Promise<User>): Promise<User> {
+  function requiredActionOf(attempt: Attempt, proved: Proved): RequiredAction | undefined {
+    const { user, changes } = proved;
+    if (!hasTwoFactors(amrOf(proved))) {
+      if (user.hasFactor) return 'second_factor';
+      if (mustUseFactor(settings.mfa, user, attempt.asksForFactor)) return 'enrol_factor';
+    }
+    if (user.passwordExpired && !changes.passwordHash) return 'renew_password';
+    return undefined;
+  }
+
+  /** Whoever finds a browser or a phone signed in, or an old token, must not get to choose a factor or a password. */
+  function assertRecentEnough(attempt: Attempt, proved: Proved, requiredAction: RequiredAction | undefined): void {
+    if (beganRecently(proved, settings.session.recentSignIn)) return;
+    if (requiredAction === 'enrol_factor') {
+      const reason = proved.records[0].method === 'scan' ? 'scan_too_old' : 'sign_in_required';
+      throw invalidGrant(reason, 'a second factor must be added, and for that the user must sign in again');
+    }
+    const pageWillAskForPassword = attempt.via === 'page' && proved.user.passwordExpired;
+    if (proved.changes.passwordHash || pageWillAskForPassword)
+      throw invalidGrant('sign_in_required', 'to set a new password, the user must sign in again');
+  }
+
+  async function decide(attempt: Attempt, claimed: Proved): Promise<Authentication> {
+    const proved = await confirm(claimed);
+    const requiredAction = requiredActionOf(attempt, proved);
+    assertRecentEnough(attempt, proved, requiredAction);
+    if (requiredAction) return { ...proved, requiredAction };
+    const user = await applyChanges(proved, attempt.caller);
+    return { user, records: proved.records, changes: {} };
+  }
+
+  function noteVerdict({ caller }: Attempt, method: string, authentication: Authentication): void {
+    const { user, requiredAction } = authentication;
+    const amr = amrOf(authentication);
+    if (requiredAction === 'renew_password')
+      audit('signin.failed', caller, about(user, { method, reason: 'password_expired' }));
+    else if (requiredAction) audit('signin.factor_due', caller, about(user, { method }));
+    else audit('signin.succeeded', caller, about(user, hasTwoFactors(amr) ? { method, amr } : { method }));
+  }
+
+  async function noteRefusal({ caller, tenantId }: Attempt, method: string, error: unknown): Promise<void> {
+    // What a limit or a missing captcha turned away is not noted, or a flood would fill the trail.
+    if (!isRefusal(error) || error.error !== 'invalid_grant' || error.reason.startsWith('captcha_')) return;
+    const { userId, reason } = error;
+    // Without the username as typed, which is often a password in the wrong field.
+    audit('signin.failed', caller, { tenantId, userId, details: { method, reason } });
+    if (WRONG_CODES.includes(reason)) await addressLimits.spend('wrongCodes', caller);
+  }
+
+  return async (attempt, { method, prove, conclude }) => {
     try {
-      attempt.target = await currentUsers.confirm(await prove());
-      assertNotShutOut(attempt.target);
-      assertStillReachedBy(attempt.contact, attempt.target);
-      return attempt.target;
+      const { authentication, answer } = await withHolds(async (holds) => {
+        const proved = await prove(holds);
+        const authentication = await aimedAt(proved.user, () => decide(attempt, proved));
+        const answer = await aimedAt(proved.user, () => conclude(authentication));
+        return { authentication, answer };
+      });
+      noteVerdict(attempt, method, authentication);
+      return answer;
     } catch (error) {
-      // What a limit or a missing captcha turned away is not noted, or a flood would fill the trail.
-      if (!isRefusal(error) || error.error !== 'invalid_grant' || error.reason.startsWith('captcha_')) throw error;
-      noteFailure(attempt, method, error.reason);
-      if (WRONG_CODES.includes(error.reason)) await addressLimits.spend('wrongCodes', attempt.caller);
+      await noteRefusal(attempt, method, error);
       throw error;
     }
-  }
-
-  async function applyChanges(
-    { changes: { link, withUnionId, mobile, passwordHash } = {}, caller }: Attempt,
-    user: User,
-  ): Promise<User> {
-    if (link) await accounts.link(user, link.identity, caller, link.avatar);
-    if (withUnionId) await accounts.addUnionId(user, withUnionId);
-    const self = { ...caller, actor: user.id };
-    const changed = mobile && !user.mobile && !user.ldapEntryId ? await accounts.change(user, { mobile }, self) : user;
-    return passwordHash ? accounts.setPasswordHash(changed, passwordHash, self) : changed;
-  }
-
-  function factorDue({ amr, asksForFactor }: Attempt, user: User): RequiredAction | undefined {
-    if (hasTwoFactors(amr)) return undefined;
-    if (user.hasFactor) return 'second_factor';
-    return mustUseFactor(settings, user, asksForFactor) ? 'enrol_factor' : undefined;
-  }
-
-  return async (attempt, method, prove) => {
-    const proved = await provedUser(attempt, method, prove);
-    const requiredAction = factorDue(attempt, proved);
-    if (requiredAction) {
-      audit('signin.factor_due', attempt.caller, about(proved, { method }));
-      return { user: proved, requiredAction };
-    }
-
-    const user = await applyChanges(attempt, proved);
-    if (user.passwordExpired) {
-      noteFailure(attempt, method, 'password_expired');
-      return { user, requiredAction: 'renew_password' };
-    }
-    const details = { method, ...(hasTwoFactors(attempt.amr) && { amr: attempt.amr }) };
-    audit('signin.succeeded', attempt.caller, about(user, details));
-    return { user };
   };
 }

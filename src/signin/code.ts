@@ -4,9 +4,11 @@ import type { Caller } from '../caller.ts';
 import type { CodeCredentials, CodeScope, OneTimeCodes } from '../codes/one-time-codes.ts';
 import type { Settings } from '../config/settings.ts';
 import { invalidGrant, isRefusal } from '../errors.ts';
+import type { Holds } from '../state/single-use.ts';
 import { CHANNELS, type Channel } from '../values/channel.ts';
 import type { Id } from '../values/id.ts';
 import type { Attempt } from './attempt.ts';
+import { aimedAt, type Basis, firstProof, type Proved } from './proof.ts';
 import type { SignUp, SignUpWay } from './sign-up.ts';
 
 export type CodeProof = ReturnType<typeof createCodeProof>;
@@ -23,6 +25,12 @@ const noSuchUser = (channel: Channel) => {
   return invalidGrant('code_invalid', `no user has this ${field}`, { field });
 };
 
+/** `address` is as it is stored. */
+function provedByCode(user: User, channel: Channel, address: string): Proved {
+  const basis: Basis = channel === 'sms' ? { kind: 'mobile', mobile: address } : { kind: 'email', email: address };
+  return firstProof(user, { method: channel, amr: [CHANNELS[channel].amr], restsOn: [basis] });
+}
+
 /** A code that was sent to a user's mobile or verified email. */
 export function createCodeProof({ settings, users, signUp, codes }: Parts) {
   const find = (channel: Channel, tenantId: Id, address: string) =>
@@ -34,12 +42,13 @@ export function createCodeProof({ settings, users, signUp, codes }: Parts) {
     return purpose === CHANNELS[channel].address || (purpose === 'verify' && settings.verifyUnknownNumbers);
   }
 
-  async function redeem(attempt: Attempt, credentials: CodeCredentials, purpose: 'login' | 'reset') {
+  /** Checks and holds the code. It gives the address as it is stored, and the user who has that address. */
+  async function holdCode(attempt: Attempt, credentials: CodeCredentials, purpose: 'login' | 'reset', holds: Holds) {
     const { tenantId, caller } = attempt;
-    const contact = codes.parse(credentials);
-    attempt.target = await find(credentials.channel, tenantId, contact);
-    if (attempt.target) attempt.contact = contact;
-    return { address: await codes.redeem({ ...credentials, tenantId, purpose }, caller), user: attempt.target };
+    const address = codes.parse(credentials);
+    const user = await find(credentials.channel, tenantId, address);
+    await aimedAt(user, () => codes.hold({ ...credentials, tenantId, purpose }, caller, holds));
+    return { address, user };
   }
 
   async function createUser(attempt: Attempt, way: SignUpWay, channel: Channel, address: string): Promise<User> {
@@ -72,20 +81,23 @@ export function createCodeProof({ settings, users, signUp, codes }: Parts) {
       });
     },
 
-    /** The address's user, who is made if there is none and `signUpWay` is open. */
+    /** Proves the address's user, who is made if there is none and `signUpWay` is open. */
     async prove(
       attempt: Attempt,
       credentials: CodeCredentials,
+      holds: Holds,
       { signUpWay = credentials.channel }: { signUpWay?: SignUpWay } = {},
-    ) {
-      const { address, user } = await redeem(attempt, credentials, 'login');
-      return user ?? createUser(attempt, signUpWay, credentials.channel, address);
+    ): Promise<Proved> {
+      const { channel } = credentials;
+      const { address, user: found } = await holdCode(attempt, credentials, 'login', holds);
+      const user = found ?? (await createUser(attempt, signUpWay, channel, address));
+      return provedByCode(user, channel, address);
     },
 
-    async proveForReset(attempt: Attempt, credentials: CodeCredentials): Promise<User> {
-      const { user } = await redeem(attempt, credentials, 'reset');
+    async proveForReset(attempt: Attempt, credentials: CodeCredentials, holds: Holds): Promise<Proved> {
+      const { address, user } = await holdCode(attempt, credentials, 'reset', holds);
       if (!user) throw noSuchUser(credentials.channel);
-      return user;
+      return provedByCode(user, credentials.channel, address);
     },
   };
 }

@@ -14,6 +14,8 @@ export interface ProviderUser {
   /** Prefixed with the vendor, as in `wechat:o6_bm…`. */
   unionId?: string;
   profile: Profile;
+  /** When the person last proved who they are to the provider, in seconds since 1970, if the provider tells. */
+  authTime?: number;
   /**
    * The provider did not say which app the proof was issued to. An openId is one app's alone, so such a proof is good
    * for an openId that we already know, and for no other.
@@ -29,6 +31,8 @@ export interface ProviderRequest {
   state: string;
   nonce: string;
   codeVerifier: string;
+  /** How many seconds ago the person may last have signed in at the provider. With 0, they must do so again. */
+  maxAge?: number;
 }
 
 export interface ProviderCode {

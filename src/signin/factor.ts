@@ -6,8 +6,10 @@ import { type Passkeys, passkeyInvalid } from '../factors/passkeys.ts';
 import { hashRecoveryCode } from '../factors/recovery-codes.ts';
 import { stepOfCode } from '../factors/totp.ts';
 import type { FactorLimits } from '../limits/factors.ts';
+import type { Holds } from '../state/single-use.ts';
 import type { Vault } from '../state/vault.ts';
 import type { Attempt } from './attempt.ts';
+import { aimedAt, firstProof, type ProofRecord, type Proved, withProof } from './proof.ts';
 
 export interface FactorCredentials {
   otp?: string;
@@ -15,17 +17,28 @@ export interface FactorCredentials {
   credential?: string;
 }
 
+/** A factor that the user has just used, or added. */
+export type ShownFactor = Pick<Factor, 'id' | 'type'>;
+
 export type FactorProof = ReturnType<typeof createFactorProof>;
 
 /** RFC 8176, which has no value for a recovery code. */
-export const FACTOR_AMR = { totp: 'otp', passkey: 'hwk', recovery: 'recovery' };
+const FACTOR_AMR = { totp: 'otp', passkey: 'hwk', recovery: 'recovery' };
 
-export const withFactor = (amr: string[], type: Factor['type']) => [...new Set([...amr, FACTOR_AMR[type], MFA])];
+export function factorFacts({ id, type }: ShownFactor): Pick<ProofRecord, 'method' | 'amr' | 'restsOn'> {
+  const amr = [FACTOR_AMR[type], MFA];
+  // A recovery code is gone once it has been used, so nothing can rest on it.
+  if (type === 'recovery') return { method: type, amr, restsOn: [] };
+  return { method: type, amr, restsOn: [{ kind: 'factor', factorId: id }] };
+}
 
 export function assertOn(passkeys: Passkeys | undefined): Passkeys {
   if (passkeys) return passkeys;
   throw forbidden('passkeys_disabled', 'passkeys are turned off: see the setting passkeys');
 }
+
+const wrongCode = (field: 'otp' | 'recoveryCode') =>
+  invalidGrant('code_invalid', 'the code is wrong, or was already used', { field });
 
 interface Parts {
   users: Users;
@@ -35,25 +48,63 @@ interface Parts {
   vault: Vault;
 }
 
+/** An authenticator's code, a recovery code or a passkey. */
 export function createFactorProof({ users, factors, passkeys, limits, vault }: Parts) {
-  async function spendOtp(user: User, otp: string): Promise<boolean> {
-    const totp = (await factors.listFor([user.id])).find(({ type }) => type === 'totp');
-    const step = totp && (await stepOfCode(vault.unseal(totp.sealed as string), otp));
-    return totp !== undefined && step !== undefined && factors.advance(totp, step);
+  async function findFactor(user: User, matches: (factor: Factor) => boolean): Promise<Factor | undefined> {
+    return (await factors.listFor([user.id])).find(matches);
   }
 
-  async function check(user: User, { otp, recoveryCode, credential }: FactorCredentials): Promise<Factor['type']> {
-    if (credential) {
-      const factor = (await assertOn(passkeys).candidatesFor(credential)).find(({ userId }) => userId === user.id);
-      if (!factor) throw passkeyInvalid("it is not this user's");
-      await assertOn(passkeys).verify(factor, credential, { requireUserVerification: false });
-      return 'passkey';
-    }
-    const spend = () => (otp ? spendOtp(user, otp) : factors.remove(user.id, hashRecoveryCode(recoveryCode as string)));
-    if (await limits.guess(user.id, spend)) return otp ? 'totp' : 'recovery';
-    throw invalidGrant('code_invalid', 'the code is wrong, or was already used', {
-      field: otp ? 'otp' : 'recoveryCode',
+  async function checkOtp(user: User, otp: string, holds: Holds): Promise<Factor> {
+    const totp = await findFactor(user, ({ type }) => type === 'totp');
+    const step = totp && (await stepOfCode(vault.unseal(totp.sealed as string), otp));
+    const isUnused = (factor: Factor | undefined) =>
+      factor !== undefined && step !== undefined && factor.counter < step;
+    const isRight = await limits.guess(user.id, async () => isUnused(totp));
+    if (!isRight || !totp || step === undefined) throw wrongCode('otp');
+
+    await holds.take({
+      id: `otp ${user.id} ${totp.id} ${step}`,
+      isUnspent: async () => isUnused(await findFactor(user, ({ id }) => id === totp.id)),
+      spend: () => factors.advance(totp, step),
+      refusal: () => wrongCode('otp'),
     });
+    return totp;
+  }
+
+  /** A recovery code is too long to guess. So a right one passes even while wrong codes have locked the others out. */
+  async function checkRecoveryCode(user: User, typed: string, holds: Holds): Promise<Factor> {
+    const hash = hashRecoveryCode(typed);
+    const find = () => findFactor(user, ({ type, id }) => type === 'recovery' && id === hash);
+    const code = await find();
+    if (!code) {
+      await limits.countWrong(user.id);
+      throw wrongCode('recoveryCode');
+    }
+
+    await holds.take({
+      id: `recovery ${user.id} ${hash}`,
+      isUnspent: async () => (await find()) !== undefined,
+      spend: () => factors.remove(user.id, hash),
+      refusal: () => wrongCode('recoveryCode'),
+    });
+    return code;
+  }
+
+  async function checkPasskey(user: User, credential: string, holds: Holds): Promise<Factor> {
+    const candidates = await assertOn(passkeys).candidatesFor(credential);
+    const passkey = candidates.find(({ userId }) => userId === user.id);
+    if (!passkey) throw passkeyInvalid("it is not this user's");
+    await assertOn(passkeys).verify(passkey, credential, holds, { requireUserVerification: false });
+    return passkey;
+  }
+
+  function check(user: User, { otp, recoveryCode, credential }: FactorCredentials, holds: Holds): Promise<Factor> {
+    const sent = [otp, recoveryCode, credential].filter(Boolean).length;
+    if (sent === 1 && otp) return checkOtp(user, otp, holds);
+    if (sent === 1 && recoveryCode) return checkRecoveryCode(user, recoveryCode, holds);
+    if (sent === 1 && credential) return checkPasskey(user, credential, holds);
+    const reason = sent === 0 ? 'parameter_missing' : 'parameter_invalid';
+    throw invalidRequest(reason, 'send one of otp, recoveryCode and credential', { field: 'otp' });
   }
 
   return {
@@ -70,30 +121,21 @@ export function createFactorProof({ users, factors, passkeys, limits, vault }: P
     requestOptions: async (user?: User) =>
       assertOn(passkeys).requestOptions(user && (await factors.listFor([user.id]))),
 
-    /** For a user whose first factor has held. */
-    async prove(attempt: Attempt, user: User, credentials: FactorCredentials): Promise<User> {
-      attempt.target = user;
-      const { otp, recoveryCode, credential } = credentials;
-      const sent = [otp, recoveryCode, credential].filter(Boolean).length;
-      if (sent !== 1)
-        throw invalidRequest(
-          sent ? 'parameter_invalid' : 'parameter_missing',
-          'send one of otp, recoveryCode and credential',
-          { field: 'otp' },
-        );
-      attempt.amr = withFactor(attempt.amr, await check(user, credentials));
-      return user;
+    /** Adds a second factor to what the first has proved. */
+    async prove(proved: Proved, credentials: FactorCredentials, holds: Holds): Promise<Proved> {
+      const factor = await aimedAt(proved.user, () => check(proved.user, credentials, holds));
+      return withProof(proved, factorFacts(factor));
     },
 
-    /** The device is one factor, and the PIN or the finger that unlocked it the other. */
-    async proveAlone(attempt: Attempt, credential: string): Promise<User> {
-      for (const factor of await assertOn(passkeys).candidatesFor(credential)) {
-        const user = await users.findById(factor.userId);
+    /** A passkey by itself. The device is one factor, and the PIN or the finger that unlocked it the other. */
+    async proveAlone(attempt: Attempt, credential: string, holds: Holds): Promise<Proved> {
+      for (const passkey of await assertOn(passkeys).candidatesFor(credential)) {
+        const user = await users.findById(passkey.userId);
         if (user?.tenantId !== attempt.tenantId) continue;
-        attempt.target = user;
-        await assertOn(passkeys).verify(factor, credential, { requireUserVerification: true });
-        attempt.amr = withFactor([], 'passkey');
-        return user;
+        await aimedAt(user, () =>
+          assertOn(passkeys).verify(passkey, credential, holds, { requireUserVerification: true }),
+        );
+        return firstProof(user, factorFacts(passkey));
       }
       throw passkeyInvalid('it is not known here');
     },

@@ -1,18 +1,16 @@
 import type { Users } from '../accounts/directory.ts';
-import type { Passwords } from '../accounts/passwords.ts';
 import type { User } from '../accounts/user.ts';
 import type { Audit } from '../audit/event.ts';
 import type { Captchas } from '../codes/captchas.ts';
 import type { Settings } from '../config/settings.ts';
-import { invalidGrant, isRefusal } from '../errors.ts';
-import type { LdapUsers } from '../ldap/users.ts';
+import { invalidGrant, isRefusal, type Refusal } from '../errors.ts';
 import type { AddressLimits } from '../limits/addresses.ts';
-import type { Lockout } from '../limits/lockout.ts';
 import { emailKey } from '../values/email.ts';
 import type { Id } from '../values/id.ts';
 import { asMobile } from '../values/mobile.ts';
 import type { Attempt } from './attempt.ts';
-import { ldapPassword } from './ldap-password.ts';
+import type { Candidate, PasswordChecks, Verdict } from './password-checks.ts';
+import { aimedAt, type Basis, firstProof, type Proved } from './proof.ts';
 
 export interface PasswordCredentials {
   username: string;
@@ -25,83 +23,119 @@ export type PasswordProof = ReturnType<typeof createPasswordProof>;
 interface Parts {
   settings: Settings['sms'];
   users: Users;
-  ldap: LdapUsers | undefined;
-  passwords: Passwords;
-  lockout: Lockout;
+  checks: PasswordChecks;
   addressLimits: AddressLimits;
   captchas: Captchas;
   audit: Audit;
 }
 
-/** One that an import has given to a user of the directory does not count. */
-const ownHash = (user: User | undefined) => (user?.ldapEntryId === null ? user.passwordHash : null);
+/** What typed text can name. */
+interface Candidates {
+  /** The account with that username, else the one with that mobile or verified email. It may not exist. */
+  named: Candidate;
+  /** The owner of that mobile or email, where another user has it as their username. */
+  contactOwner?: Candidate;
+}
 
-export function createPasswordProof(parts: Parts) {
-  const { settings, users, ldap, passwords, lockout, addressLimits, captchas, audit } = parts;
+const badCredentials = () =>
+  invalidGrant('bad_credentials', 'the username or password is wrong', { field: 'password' });
 
-  /** By username, else by mobile or verified email. Guesses count under `name`, however the account was named. */
-  async function lookUp(tenantId: Id, typed: string) {
-    const [mobile, email] = [asMobile(typed, settings.defaultRegion), emailKey(typed)];
+/** Whether a limit on one account has turned a guess away unchecked. */
+const isTurnedAway = (error: unknown): error is Refusal =>
+  isRefusal(error, 'lockout_account', 'lockout_address', 'captcha_required');
+
+/** What a user has proved by showing their password, or by choosing it for a new account. */
+export function provedByPassword(user: User): Proved {
+  const restsOn: Basis[] = user.ldapEntryId === null ? [] : [{ kind: 'ldap_entry', entryId: user.ldapEntryId }];
+  return firstProof(user, { method: 'password', amr: ['pwd'], restsOn });
+}
+
+/** A password, with a username, a mobile or a verified email. */
+export function createPasswordProof({ settings, users, checks, addressLimits, captchas, audit }: Parts) {
+  async function findByContact(tenantId: Id, mobile: string | undefined, email: string | undefined) {
+    if (mobile) return users.findByMobile(tenantId, mobile);
+    return email ? users.findByEmail(tenantId, email) : undefined;
+  }
+
+  async function lookUp(tenantId: Id, typed: string): Promise<Candidates> {
+    const mobile = asMobile(typed, settings.defaultRegion);
+    const email = emailKey(typed);
     const [byName, byContact] = await Promise.all([
       users.findByUsername(tenantId, typed),
-      mobile ? users.findByMobile(tenantId, mobile) : email && users.findByEmail(tenantId, email),
+      findByContact(tenantId, mobile, email),
     ]);
-    const user = byName ?? (byContact || undefined);
+
+    const user = byName ?? byContact;
     const contact = mobile ?? email;
-    return {
-      user,
-      // No username has a NUL, so nobody can sign up under the name that counts for an unknown number.
-      name: user?.username ?? (contact ? `\0${contact}` : typed),
-      /** The owner of a number or an address that another user has as their username. */
-      namesake: byContact && byContact.id !== user?.id ? byContact : undefined,
-    };
+    // No username has a NUL, so nobody can sign up under the name that counts for an unknown number.
+    const unknownName = contact ? `\0${contact}` : typed;
+    const named = { user, typed, countsAs: user?.username ?? unknownName };
+    if (!byContact || byContact.id === user?.id) return { named };
+    return { named, contactOwner: { user: byContact, countsAs: byContact.username } };
+  }
+
+  function noteLockout({ tenantId, caller }: Attempt, { aimedAt: user, guess }: Verdict): void {
+    if (!guess.lockedOut) return;
+    audit('signin.locked_out', caller, { tenantId, userId: user?.id, details: { reason: guess.lockedOut.reason } });
+  }
+
+  async function refuse(attempt: Attempt, verdict: Verdict): Promise<never> {
+    noteLockout(attempt, verdict);
+    return aimedAt(verdict.aimedAt, () => Promise.reject(badCredentials()));
+  }
+
+  async function checkOne(attempt: Attempt, named: Candidate, credentials: PasswordCredentials): Promise<User> {
+    // The lockout comes first, so that a captcha is not used up for nothing.
+    const check = await checks.begin(attempt, named);
+    const allowance = await captchas.allowance(attempt.captchaMode, attempt.caller, credentials.imageCode);
+    const verdict = await check(credentials.password, allowance);
+    return verdict.user ?? refuse(attempt, verdict);
+  }
+
+  /** Gives the refusal as a value if the account's limits turn the guess away, so that another account can be tried. */
+  async function tryWithinLimits(attempt: Attempt, candidate: Candidate, password: string, allowance: number) {
+    try {
+      const check = await checks.begin(attempt, candidate);
+      return await check(password, allowance);
+    } catch (error) {
+      if (isTurnedAway(error)) return error;
+      throw error;
+    }
+  }
+
+  /**
+   * Anyone may take a number as their username, and that must not keep the number's owner out. So each of the two
+   * accounts is tried within its own limits. A refusal is always the username's, and does not show the other account.
+   */
+  async function checkBoth(attempt: Attempt, both: Required<Candidates>, credentials: PasswordCredentials) {
+    const { password, imageCode } = credentials;
+    const allowance = await captchas.allowance(attempt.captchaMode, attempt.caller, imageCode);
+
+    const byName = await tryWithinLimits(attempt, both.named, password, allowance);
+    if (!isRefusal(byName) && byName.user) return byName.user;
+
+    const byContact = await tryWithinLimits(attempt, both.contactOwner, password, allowance);
+    if (!isRefusal(byContact) && byContact.user) {
+      // It was no guess at the username after all.
+      if (!isRefusal(byName)) await byName.guess.forgive();
+      return byContact.user;
+    }
+
+    if (!isRefusal(byContact)) noteLockout(attempt, byContact);
+    if (isRefusal(byName)) throw byName;
+    return refuse(attempt, byName);
   }
 
   return {
     captchaIsDue: async ({ captchaMode, caller }: Attempt) =>
       captchas.isDue(captchaMode, await addressLimits.used('wrongPasswords', caller)),
 
-    async prove(attempt: Attempt, { username, password, imageCode }: PasswordCredentials): Promise<User> {
-      const { tenantId, caller, captchaMode } = attempt;
-      const { user: named, name, namesake } = await lookUp(tenantId, username);
-      const guess = await lockout.startGuess({ tenantId, username: name }, caller);
-      const allowance = await captchas.allowance(captchaMode, caller, imageCode);
-      attempt.target = named;
-
-      function noteOutcome(user: User | undefined, { right, lockedOut }: Awaited<ReturnType<typeof guess>>) {
-        if (lockedOut)
-          audit('signin.locked_out', caller, { tenantId, userId: user?.id, details: { reason: lockedOut.reason } });
-        return right;
-      }
-      async function fits(user: User | undefined, guessOnce: typeof guess) {
-        const outcome = await passwords.inTurn(
-          (verify) => guessOnce(allowance, () => verify(password, ownHash(user))),
-          caller.address,
-        );
-        return noteOutcome(user, outcome) ? user : undefined;
-      }
-      const fitsEntry = (directory: LdapUsers) =>
-        ldapPassword(directory, passwords)(attempt, { username, password, named }, async (account, check) => {
-          const guessOnce = account ? await lockout.startGuess({ tenantId, username: account }, caller) : guess;
-          return noteOutcome(attempt.target, await guessOnce(allowance, check));
-        });
-      // It counts as a guess at that account too, whose limits must not show that it exists.
-      const fitsNamesake = (user: User) =>
-        lockout
-          .startGuess(user, caller)
-          .then((other) => fits(user, other))
-          .catch((error) => (isRefusal(error) && error.status < 500 ? undefined : Promise.reject(error)));
-
-      // A local user's password never goes to the directory, whoever has their name there.
-      const isLocal = ldap?.tenantId !== tenantId || named?.ldapEntryId === null;
-      const first = await (isLocal || !ldap ? fits(named, guess) : fitsEntry(ldap));
-      const user = first ?? (namesake && (await fitsNamesake(namesake)));
-      if (!user) throw invalidGrant('bad_credentials', 'the username or password is wrong', { field: 'password' });
-
-      const hash = ownHash(user);
-      if (hash && passwords.isOutdated(password, hash))
-        await users.swapPasswordHash(user.id, hash, await passwords.hash(password, caller.address));
-      return user;
+    async prove(attempt: Attempt, credentials: PasswordCredentials): Promise<Proved> {
+      const { named, contactOwner } = await lookUp(attempt.tenantId, credentials.username);
+      const user = contactOwner
+        ? await checkBoth(attempt, { named, contactOwner }, credentials)
+        : await checkOne(attempt, named, credentials);
+      return provedByPassword(user);
     },
   };
 }

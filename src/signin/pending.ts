@@ -1,83 +1,118 @@
-import type { Users } from '../accounts/directory.ts';
+// A pending sign-in is one whose first proof has held, and which waits for a required action: behind an mfaToken, or
+// behind a page that is left open.
+
 import { isShutOut, type RequiredAction } from '../accounts/status.ts';
-import type { User } from '../accounts/user.ts';
+import type { Refusal } from '../errors.ts';
+import type { CurrentUsers } from '../ldap/current-users.ts';
+import { type SingleUse, spentByRemoval } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
 import type { Id } from '../values/id.ts';
-import type { AccountChanges, Attempt } from './attempt.ts';
+import { epoch } from '../values/time.ts';
 import type { Authentication } from './authenticate.ts';
+import type { FindLostBasis } from './bases.ts';
+import { factorFacts, type ShownFactor } from './factor.ts';
+import { type AccountChanges, type ProofRecord, type Proved, withProof } from './proof.ts';
 
-/** A sign-in whose first proof has held, and which waits for a required action. The first release stored no `action`. */
 interface Stored {
   userId: Id;
   stamp: string;
+  /** The first release stored none, and knew only `renew_password`. */
   action?: RequiredAction;
   method?: string;
-  amr?: string[];
-  /** Sealed, since it may have a password's hash. */
+  /** Sealed, since the records may name a number or an address. */
+  records?: string;
+  /** Sealed, since they may have a password's hash. */
   changes?: string;
   /** Milliseconds since 1970. */
   until?: number;
 }
 
+/** What the releases before `records` kept of the proof. */
+interface StoredEarlier {
+  amr?: string[];
+  authTime?: number;
+  isRenewal?: boolean;
+}
+
 export interface Pending<Terms> {
-  user: User;
+  proved: Proved;
   action: RequiredAction;
-  /** Of the first proof. */
+  /** The sign-in's name in the audit trail. */
   method: string;
-  amr: string[];
   terms: Terms;
-  /** Gives a new attempt what the first had proved and asked for. */
-  resume(attempt: Attempt): void;
-  /** For a factor that was added on the way, and so has been proved. */
-  amend(changes: { amr: string[]; stamp: string }): Promise<unknown>;
-  /** Of many callers at once, one gets `true`. */
-  end(): Promise<boolean>;
+  /** Notes a factor that was added on the way, and so has been shown. The user's stamp has changed with that. */
+  noteEnrolled(factor: ShownFactor, stamp: string): Promise<unknown>;
+  /** The pending sign-in as a credential that works once. */
+  asSingleUse(refusal: () => Refusal): SingleUse;
 }
 
 export type PendingSignIns = ReturnType<typeof createPendingSignIns>;
 
-/** For the pages and the token endpoint alike. `terms` are what each needs in order to finish. */
-export function createPendingSignIns(users: Users, store: Store, vault: Vault) {
+interface Parts {
+  currentUsers: CurrentUsers;
+  findLostBasis: FindLostBasis;
+  store: Store;
+  vault: Vault;
+}
+
+function earlierRecord({ userId, amr = [], authTime, isRenewal }: Stored & StoredEarlier): ProofRecord {
+  const heardAt = epoch();
+  const provedAt = isRenewal ? null : (authTime ?? heardAt);
+  return { userId, method: 'earlier_release', amr, provedAt, heardAt, restsOn: [] };
+}
+
+/** Adding a first factor ends the user's other sign-ins. That must not undo the scan by which they came to add it. */
+function withoutAppSignIn(record: ProofRecord): ProofRecord {
+  return { ...record, restsOn: record.restsOn.filter(({ kind }) => kind !== 'app_sign_in') };
+}
+
+export function createPendingSignIns({ currentUsers, findLostBasis, store, vault }: Parts) {
+  /** What the sign-in had proved, unless the user has been signed out or shut out, or has lost what a proof rested on. */
+  async function checkAgain(stored: Stored): Promise<Proved | undefined> {
+    const user = await currentUsers.findById(stored.userId);
+    if (user?.stamp !== stored.stamp || isShutOut(user)) return undefined;
+    const proved: Proved = {
+      user,
+      records: stored.records ? vault.unseal<Proved['records']>(stored.records) : [earlierRecord(stored)],
+      changes: stored.changes ? vault.unseal<AccountChanges>(stored.changes) : {},
+    };
+    return (await findLostBasis(proved)) ? undefined : proved;
+  }
+
   return {
-    save(
-      key: string,
-      attempt: Attempt,
-      method: string,
-      { user, requiredAction: action }: Authentication,
-      terms: object,
-      ttl: number,
-    ) {
-      // Past the second factor, the changes have been made.
-      const changes = action === 'renew_password' ? undefined : attempt.changes && vault.seal(attempt.changes);
+    /** `terms` are what the page or the grant needs in order to finish. `ttl` is in seconds. */
+    save(key: string, method: string, authentication: Authentication, terms: object, ttl: number): Promise<void> {
+      const { user, records, changes, requiredAction } = authentication;
       const stored: Stored = {
         userId: user.id,
         stamp: user.stamp,
-        action,
+        action: requiredAction,
         method,
-        amr: attempt.amr,
-        changes,
+        records: vault.seal(records),
+        changes: vault.seal(changes),
         until: Date.now() + ttl * 1000,
       };
       return store.set(key, { ...terms, ...stored }, ttl);
     },
 
-    /** Unless its user has been signed out or shut out since the proof. */
     async find<Terms extends object>(key: string): Promise<Pending<Terms> | undefined> {
       const stored = await store.get<Stored & Terms>(key);
-      const user = stored && (await users.findById(stored.userId));
-      if (!stored || user?.stamp !== stored.stamp || isShutOut(user)) return undefined;
-      const { action = 'renew_password', method = 'password', amr = [], changes, until = 0 } = stored;
+      if (!stored) return undefined;
+      const proved = await checkAgain(stored);
+      if (!proved) return undefined;
+
+      const { action = 'renew_password', method = 'password', until = 0 } = stored;
       return {
-        user,
+        proved,
         action,
         method,
-        amr,
         terms: stored,
-        resume: (attempt) =>
-          Object.assign(attempt, { amr, changes: changes ? vault.unseal<AccountChanges>(changes) : undefined }),
-        amend: (changed) => store.replace(key, { ...stored, ...changed }, (until - Date.now()) / 1000),
-        end: async () => (await store.take(key)) !== undefined,
+        noteEnrolled(factor, stamp) {
+          const records = withProof(proved, factorFacts(factor)).records.map(withoutAppSignIn);
+          return store.replace(key, { ...stored, stamp, records: vault.seal(records) }, (until - Date.now()) / 1000);
+        },
+        asSingleUse: (refusal) => spentByRemoval(store, key, refusal),
       };
     },
   };

@@ -5,9 +5,12 @@ import type { Caller } from '../caller.ts';
 import { invalidGrant, invalidRequest, isRefusal, unavailable } from '../errors.ts';
 import type { AddressLimits } from '../limits/addresses.ts';
 import type { FailureLimits } from '../limits/failures.ts';
+import { DAY } from '../limits/limit.ts';
+import { type Holds, spentByRecord } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import { digest } from '../state/vault.ts';
 import { parseMobile } from '../values/mobile.ts';
+import { epoch } from '../values/time.ts';
 import {
   type Connector,
   type ProviderCode,
@@ -18,6 +21,10 @@ import {
 } from './connector.ts';
 
 const DEADLINE_MS = 8000;
+/** In seconds, for a node whose clock is behind. */
+const CLOCK_MARGIN = 300;
+/** In seconds. QQ's access tokens last the longest. */
+const LONGEST_ACCESS_TOKEN = 90 * DAY;
 
 export interface Provider extends Connector {
   id: string;
@@ -28,7 +35,8 @@ export interface Provider extends Connector {
   callbackUrl: string;
 }
 
-export interface Proof {
+/** What an app sends to show who its user is at a provider. */
+export interface ProviderCredentials {
   code?: string;
   /** With a code that an app got for an address or with a PKCE challenge of its own. */
   redirectUri?: string;
@@ -46,6 +54,8 @@ export interface ExternalIdentity extends Pick<ProviderUser, 'profile' | 'appUnk
   identity: Identity;
   /** A number that the provider has proved to be theirs, as E.164. */
   mobile?: string;
+  /** When the person proved who they are to the provider, in seconds since 1970. Absent, it was just now. */
+  provedAt?: number;
 }
 
 export type Providers = ReturnType<typeof createProviders>;
@@ -61,13 +71,13 @@ async function call<T>(provider: Provider, work: (signal: AbortSignal) => T | Pr
   }
 }
 
-const toExternalIdentity = (
-  provider: Provider,
-  { openId, unionId, singleUse, ...rest }: ProviderUser,
-): ExternalIdentity => ({
-  identity: { providerId: provider.id, openId: parseOpenId(openId), unionId },
-  ...rest,
-});
+function toExternalIdentity(provider: Provider, user: ProviderUser): ExternalIdentity {
+  const { openId, unionId, profile, appUnknown, authTime } = user;
+  const identity = { providerId: provider.id, openId: parseOpenId(openId), unionId };
+  // A provider's clock may be ahead of ours.
+  const provedAt = Math.min(authTime ?? Number.POSITIVE_INFINITY, epoch());
+  return { identity, profile, appUnknown, provedAt };
+}
 
 function proofRequired(provider: Provider) {
   const takes = [
@@ -78,7 +88,7 @@ function proofRequired(provider: Provider) {
   return invalidGrant('proof_required', `for ${provider.id}, send ${takes.filter(Boolean).join(', or ')}`);
 }
 
-function ask(provider: Provider, proof: Proof, signal: AbortSignal) {
+function ask(provider: Provider, proof: ProviderCredentials, signal: AbortSignal) {
   const { code, redirectUri = provider.callbackUrl, codeVerifier, openId, accessToken, idToken } = proof;
   const isRedirectAssumed = proof.redirectUri === undefined;
   if (code) return provider.fromCode?.({ code, redirectUri, isRedirectAssumed, codeVerifier }, signal);
@@ -109,12 +119,25 @@ export function createProviders(all: Provider[], { addressLimits, failureLimits,
     return answer as Promise<T>;
   }
 
-  async function takeOnce({ id, exp }: NonNullable<ProviderUser['singleUse']>) {
-    // The margin is for a node whose clock is behind.
-    if (!(await store.add(`nonce:${digest(id)}`, {}, ttlUntil(exp) + 300))) throw proofInvalid('it was already used');
+  function holdNonce({ id, exp }: NonNullable<ProviderUser['singleUse']>, holds: Holds): Promise<void> {
+    const refusal = () => proofInvalid('it was already used');
+    return holds.take(spentByRecord(store, `nonce:${digest(id)}`, ttlUntil(exp) + CLOCK_MARGIN, refusal));
   }
 
-  async function provedMobile(provider: Provider, { phoneCode }: Proof, { openId }: ProviderUser, caller: Caller) {
+  /** An access token works again and again, and does not tell its age. It is at least as old as its first use here. */
+  async function firstHeardAt(provider: Provider, accessToken: string): Promise<number> {
+    const key = `heard:${digest(`${provider.id} ${accessToken}`)}`;
+    const now = epoch();
+    if (await store.add(key, { at: now }, LONGEST_ACCESS_TOKEN)) return now;
+    return (await store.get<{ at: number }>(key))?.at ?? now;
+  }
+
+  async function provedMobile(
+    provider: Provider,
+    { phoneCode }: ProviderCredentials,
+    { openId }: ProviderUser,
+    caller: Caller,
+  ) {
     const { mobileFromCode } = provider;
     if (!phoneCode || !mobileFromCode) return undefined;
     const number = await callFor(caller, provider, (signal) => mobileFromCode(phoneCode, openId, signal));
@@ -132,7 +155,12 @@ export function createProviders(all: Provider[], { addressLimits, failureLimits,
     },
 
     /** An openId alone is a name and no secret, so only a `trusted` client's word for it is taken. */
-    async identify(provider: Provider, proof: Proof, caller: Caller, trusted: boolean): Promise<ExternalIdentity> {
+    async identify(
+      provider: Provider,
+      proof: ProviderCredentials,
+      { caller, trusted }: { caller: Caller; trusted: boolean },
+      holds: Holds,
+    ): Promise<ExternalIdentity> {
       const proofs = [proof.code, proof.accessToken, proof.idToken].filter(Boolean).length;
       if (proofs > 1) throw invalidRequest('proof_ambiguous', 'send only one of code, accessToken and idToken');
       if (proof.phoneCode && !(provider.mobileFromCode && proof.code))
@@ -143,8 +171,10 @@ export function createProviders(all: Provider[], { addressLimits, failureLimits,
       const user = await callFor(caller, provider, (signal) => ask(provider, proof, signal));
       if (!user) throw proofRequired(provider);
       if (proof.openId && proof.openId !== user.openId) throw proofInvalid('it is for another openId');
-      if (user.singleUse) await takeOnce(user.singleUse);
-      return { ...toExternalIdentity(provider, user), mobile: await provedMobile(provider, proof, user, caller) };
+      if (user.singleUse) await holdNonce(user.singleUse, holds);
+      const authTime = proof.accessToken ? await firstHeardAt(provider, proof.accessToken) : user.authTime;
+      const mobile = await provedMobile(provider, proof, user, caller);
+      return { ...toExternalIdentity(provider, { ...user, authTime }), mobile };
     },
 
     async startUrl(provider: Provider, request: ProviderRequest, userAgent = ''): Promise<string> {

@@ -61,12 +61,12 @@ export function createProviderRedirects({ providers, store, sealedStore, vault }
   }
 
   return {
-    /** Gives the address of the provider's own page. */
-    async start(provider: Provider, browser: Caller, returnTo: string): Promise<string> {
+    /** Gives the address of the provider's own page. `maxAge` is as in `ProviderRequest`. */
+    async start(provider: Provider, browser: Caller, returnTo: string, maxAge?: number): Promise<string> {
       // WeChat allows only letters and digits in a state.
       const state = randomBytes(24).toString('hex');
       const request = { redirectUri: provider.callbackUrl, state, nonce: randomToken(), codeVerifier: randomToken() };
-      const url = await providers.startUrl(provider, request, browser.agent);
+      const url = await providers.startUrl(provider, { ...request, maxAge }, browser.agent);
       const stored: StoredRequest = { journey: request, home: returnTo };
       await sealedStore.set(requestKey(browser, provider, state), stored, REQUEST_TTL);
       return url;

@@ -1,13 +1,13 @@
-import { assertNotShutOut } from '../accounts/status.ts';
-import type { User } from '../accounts/user.ts';
 import type { Captchas } from '../codes/captchas.ts';
 import type { CodeCredentials } from '../codes/one-time-codes.ts';
 import { invalidRequest } from '../errors.ts';
 import type { AddressLimits } from '../limits/addresses.ts';
 import { captchaRequired } from '../limits/limit.ts';
+import type { Holds } from '../state/single-use.ts';
 import type { Attempt } from './attempt.ts';
 import type { CodeProof } from './code.ts';
-import type { PasswordCredentials, PasswordProof } from './password.ts';
+import { type PasswordCredentials, type PasswordProof, provedByPassword } from './password.ts';
+import { type Proved, withChanges } from './proof.ts';
 import type { ExternalIdentity } from './providers.ts';
 import { fieldsFrom, type SignUp } from './sign-up.ts';
 import type { Tickets } from './tickets.ts';
@@ -20,7 +20,7 @@ export interface Registration {
 }
 
 /** Makes a user, or links an identity to one who proves who they are. */
-export type Register = (attempt: Attempt, registration: Registration) => Promise<User>;
+export type Register = (attempt: Attempt, registration: Registration, holds: Holds) => Promise<Proved>;
 
 interface Parts {
   signUp: SignUp;
@@ -31,14 +31,9 @@ interface Parts {
   codeProof: CodeProof;
 }
 
-export function createRegister({
-  signUp,
-  captchas,
-  addressLimits,
-  tickets,
-  passwordProof,
-  codeProof,
-}: Parts): Register {
+export function createRegister(parts: Parts): Register {
+  const { signUp, captchas, addressLimits, tickets, passwordProof, codeProof } = parts;
+
   async function withNewPassword(attempt: Attempt, credentials: PasswordCredentials, external?: ExternalIdentity) {
     const { caller, captchaMode } = attempt;
     // With a ticket, the provider has shown that a person is there.
@@ -49,31 +44,30 @@ export function createRegister({
     await addressLimits.spend('signUps', caller);
     const { username, password } = credentials;
     const fields = { ...(external && fieldsFrom(external)), username, password };
-    return signUp.createUser(attempt, external?.identity ?? 'password', fields, external?.identity);
+    const user = await signUp.createUser(attempt, external?.identity ?? 'password', fields, external?.identity);
+    return provedByPassword(user);
   }
 
-  async function withIdentity(attempt: Attempt, { credentials, link }: Registration, external: ExternalIdentity) {
+  async function withTicket(attempt: Attempt, { credentials, link }: Registration, ticket: string, holds: Holds) {
+    const external = await tickets.hold(attempt, ticket, holds);
     if ('password' in credentials && !link) return withNewPassword(attempt, credentials, external);
-    const user = await ('password' in credentials
-      ? passwordProof.prove(attempt, credentials)
-      : codeProof.prove(attempt, credentials, { signUpWay: external.identity }));
-    attempt.target = user;
-    // Here, so that the refusal gives the ticket back.
-    assertNotShutOut(user);
-    attempt.changes = {
-      link: { identity: external.identity, avatar: external.profile.avatar },
-      mobile: external.mobile,
-    };
-    return user;
+
+    const { identity, profile, mobile } = external;
+    const proved =
+      'password' in credentials
+        ? await passwordProof.prove(attempt, credentials)
+        : await codeProof.prove(attempt, credentials, holds, { signUpWay: identity });
+    return withChanges(proved, { link: { identity, avatar: profile.avatar }, mobile });
   }
 
-  return async (attempt, registration) => {
+  return async (attempt, registration, holds) => {
     const { credentials, ticket, link } = registration;
-    if (ticket) return tickets.spend(attempt, ticket, (external) => withIdentity(attempt, registration, external));
+    if (ticket) return withTicket(attempt, registration, ticket, holds);
     if (link) throw invalidRequest('parameter_missing', 'link=true needs a signupTicket', { field: 'signupTicket' });
 
-    // Before a captcha or a code is used up.
+    // Before a captcha is used up.
     await signUp.assertAllowed('password' in credentials ? 'password' : credentials.channel, attempt.tenantId);
-    return 'password' in credentials ? withNewPassword(attempt, credentials) : codeProof.prove(attempt, credentials);
+    if ('password' in credentials) return withNewPassword(attempt, credentials);
+    return codeProof.prove(attempt, credentials, holds);
   };
 }

@@ -2,11 +2,15 @@ import type { Users } from '../accounts/directory.ts';
 import { ttlUntil } from '../accounts/sign-in-records.ts';
 import type { SignIns } from '../accounts/sign-ins.ts';
 import { ADMIN_AUTHORITY, type User } from '../accounts/user.ts';
+import type { ClientList } from '../config/client-list.ts';
 import { forbidden, invalidGrant, notFound, signInAgain } from '../errors.ts';
 import type { SealedStore } from '../state/sealed.ts';
+import type { Holds } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import { digest, randomToken, type Vault } from '../state/vault.ts';
 import type { Id } from '../values/id.ts';
+import { epoch } from '../values/time.ts';
+import { firstProof, type Proved } from './proof.ts';
 
 const SCAN_TTL = 120;
 /** For a browser to pick up an answer that came in the code's last moment. */
@@ -32,7 +36,9 @@ export interface Scanner {
 export type ScanState = 'waiting' | 'scanned' | 'allowed' | 'denied' | 'expired';
 
 type Stored = ScanRequest & { exp: number };
-type Answer = { isAllowed: boolean; userId: Id; stamp: string; grantId: string };
+
+/** What the app said. `clientGeneration` is that of the app's client, and earlier releases stored none. */
+type Answer = { isAllowed: boolean; userId: Id; stamp: string; grantId: string; clientGeneration?: number };
 
 export type Scans = ReturnType<typeof createScans>;
 
@@ -41,18 +47,20 @@ interface Parts {
   recentSignIn: number;
   users: Users;
   signIns: SignIns;
+  clients: ClientList;
   store: Store;
   sealedStore: SealedStore;
   vault: Vault;
 }
 
 const unknownScan = () => notFound('scan_unknown', 'the code has expired, is used, or was scanned by someone else');
+const scanExpired = () => invalidGrant('scan_expired', 'the code has expired');
 
 /**
  * Signing a browser in by scanning its QR code with an app that is signed in. Whoever sees the code can answer it, but
  * the answer goes to `owner` alone: the id of an authorization request, whose pages need a cookie of one browser's.
  */
-export function createScans({ recentSignIn, users, signIns, store, sealedStore, vault }: Parts) {
+export function createScans({ recentSignIn, users, signIns, clients, store, sealedStore, vault }: Parts) {
   const ownerKey = (owner: string) => `scan:${vault.fingerprint(owner)}`;
   function keysOf(code: string) {
     const request = `scan:${digest(code)}`;
@@ -101,16 +109,20 @@ export function createScans({ recentSignIn, users, signIns, store, sealedStore, 
     async answer(code: string, scanner: Scanner, isAllowed: boolean): Promise<void> {
       const { notBefore = 0, exp } = await claim(code, scanner);
       const { user, grantId = '' } = scanner;
-      const authTime = (await signIns.findGrant(grantId))?.provenance?.authTime ?? 0;
+      const grant = await signIns.findGrant(grantId);
+      const authTime = grant?.provenance?.authTime ?? 0;
       // A session opens the console, which a stolen token of an app must not.
-      const oldest = user.authorities.includes(ADMIN_AUTHORITY) ? Date.now() / 1000 - recentSignIn : 0;
-      if (isAllowed && authTime < Math.max(notBefore, oldest)) throw signInAgain();
-      const answer: Answer = { isAllowed, userId: user.id, stamp: user.stamp, grantId };
+      const oldestForRole = user.authorities.includes(ADMIN_AUTHORITY) ? epoch() - recentSignIn : 0;
+      const oldest = Math.max(notBefore, oldestForRole);
+      if (isAllowed && authTime < oldest) throw signInAgain(Math.max(epoch() - oldest, 0));
+
+      const clientGeneration = grant && clients.generationOf(grant.clientId);
+      const answer: Answer = { isAllowed, userId: user.id, stamp: user.stamp, grantId, clientGeneration };
       if (!(await store.add(keysOf(code).answer, answer, Math.max(ttlUntil(exp), 0) + PICKUP_TTL))) throw unknownScan();
     },
 
-    /** Once. It gives the user, and how and when they signed in to the app, which is all that the browser may claim. */
-    async redeem(owner: string) {
+    /** Holds the app's answer. The browser may claim no more than how and when the user signed in to the app. */
+    async prove(owner: string, holds: Holds): Promise<Proved> {
       const code = await sealedStore.get<string>(ownerKey(owner));
       const state = await stateOf(code);
       if (state === 'waiting' || state === 'scanned')
@@ -118,13 +130,28 @@ export function createScans({ recentSignIn, users, signIns, store, sealedStore, 
       if (state === 'denied') throw invalidGrant('scan_denied', 'the user said no in the app');
 
       const key = keysOf(code ?? '').answer;
-      const answer = (await store.consume(key)) ? await store.get<Answer>(key) : undefined;
-      const [user, grant] = answer?.isAllowed
-        ? await Promise.all([users.findById(answer.userId), signIns.findGrant(answer.grantId)])
-        : [];
-      if (!user || !grant || user.stamp !== answer?.stamp) throw invalidGrant('scan_expired', 'the code has expired');
-      // A sign-in of unknown age counts as the oldest there can be.
-      return { user, amr: grant.provenance?.amr, authTime: grant.provenance?.authTime ?? 1 };
+      await holds.take({
+        id: key,
+        isUnspent: async () => (await stateOf(code)) === 'allowed',
+        spend: () => store.consume(key),
+        refusal: scanExpired,
+      });
+      const answer = await store.get<Answer>(key);
+      if (!answer) throw scanExpired();
+      const [user, grant] = await Promise.all([users.findById(answer.userId), signIns.findGrant(answer.grantId)]);
+      if (!grant || user?.stamp !== answer.stamp) throw scanExpired();
+
+      const { clientId, provenance } = grant;
+      const { grantId, clientGeneration = clients.generationOf(clientId) } = answer;
+      return firstProof(user, {
+        method: 'scan',
+        amr: provenance?.amr,
+        provedAt: provenance?.authTime ?? null,
+        restsOn: [{ kind: 'app_sign_in', grantId, clientId, clientGeneration }],
+      });
     },
+
+    /** Forgets the code that is under way, so that the page shows a new one. */
+    discard: (owner: string) => store.delete(ownerKey(owner)),
   };
 }

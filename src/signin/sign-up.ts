@@ -7,6 +7,7 @@ import type { Identity, User } from '../accounts/user.ts';
 import type { Caller } from '../caller.ts';
 import type { Settings } from '../config/settings.ts';
 import { forbidden, invalidRequest, type Refusal } from '../errors.ts';
+import type { LdapUsers } from '../ldap/users.ts';
 import { CHANNEL_NAMES, type Channel } from '../values/channel.ts';
 import type { Id } from '../values/id.ts';
 import type { Attempt } from './attempt.ts';
@@ -44,11 +45,12 @@ interface Parts {
   users: Users;
   tenants: Tenants;
   accounts: Accounts;
+  ldap: LdapUsers | undefined;
   languageOf(caller: Caller): string | undefined;
 }
 
 /** The one place where people make their own user, and that says who may. */
-export function createSignUp({ settings: { signUp, providers }, users, tenants, accounts, languageOf }: Parts) {
+export function createSignUp({ settings: { signUp, providers }, users, tenants, accounts, ldap, languageOf }: Parts) {
   const isOpen = (way: SignUpWay) => (typeof way === 'string' ? signUp[way] : providers[way.providerId]?.signUp);
 
   async function refusalFor(way: SignUpWay, tenantId: Id): Promise<Refusal | undefined> {
@@ -101,6 +103,8 @@ export function createSignUp({ settings: { signUp, providers }, users, tenants, 
       await assertAllowed(way, tenantId);
       const { username = madeUpUsername(), password, mobile, verifiedEmail, nickname, picture } = fields;
       await assertNoLookAlike(tenantId, parseUsername(username));
+      if (fields.username !== undefined && ldap?.tenantId === tenantId)
+        await ldap.assertNameIsFree(parseUsername(username));
       const email = verifiedEmail && { email: verifiedEmail, emailVerified: true, language: languageOf(caller) };
       return accounts.create({ tenantId, username, password, mobile, nickname, picture, ...email }, caller, identity);
     },

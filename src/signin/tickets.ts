@@ -1,5 +1,5 @@
-import { ttlUntil } from '../accounts/sign-in-records.ts';
 import { invalidGrant } from '../errors.ts';
+import { type Holds, spentByRemoval } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import { digest, randomToken } from '../state/vault.ts';
 import type { Id } from '../values/id.ts';
@@ -23,9 +23,16 @@ export type Tickets = ReturnType<typeof createTickets>;
 export const ticketInvalid = () =>
   invalidGrant('ticket_invalid', 'the signupTicket is used, expired or for another client: sign in again');
 
-export function createTickets(store: Store) {
+/** `providerIds` are those in the settings. */
+export function createTickets(store: Store, providerIds: string[]) {
   const keyOf = (ticket: string) => `ticket:${digest(ticket)}`;
-  const peek = (ticket: string) => store.get<Ticket>(keyOf(ticket));
+
+  /** A ticket rests on its provider's word, which counts only while the operator trusts that provider. */
+  async function peek(ticket: string): Promise<Ticket | undefined> {
+    const found = await store.get<Ticket>(keyOf(ticket));
+    return found && providerIds.includes(found.identity.providerId) ? found : undefined;
+  }
+
   const holder = ({ tenantId, caller, clientGeneration, via }: Attempt) => ({
     tenantId,
     clientId: caller.clientId,
@@ -46,8 +53,8 @@ export function createTickets(store: Store) {
       return ticket;
     },
 
-    /** Lets one caller at a time work with the ticket. A failure, such as a mistyped password, gives it back. */
-    async spend<T>(attempt: Attempt, ticket: string, work: (external: ExternalIdentity) => Promise<T>): Promise<T> {
+    /** Checks that the ticket is the caller's, and holds it for the step that it pays for. */
+    async hold(attempt: Attempt, ticket: string, holds: Holds): Promise<ExternalIdentity> {
       const found = await peek(ticket);
       const { tenantId, clientId, clientGeneration, device } = holder(attempt);
       const isTheirs =
@@ -55,13 +62,9 @@ export function createTickets(store: Store) {
         found.clientId === clientId &&
         (found.clientGeneration ?? 0) === clientGeneration &&
         found.device === device;
-      if (!isTheirs || !(await store.take(keyOf(ticket)))) throw ticketInvalid();
-      try {
-        return await work(found);
-      } catch (error) {
-        await store.set(keyOf(ticket), found, ttlUntil(found.exp));
-        throw error;
-      }
+      if (!isTheirs) throw ticketInvalid();
+      await holds.take(spentByRemoval(store, keyOf(ticket), ticketInvalid));
+      return found;
     },
   };
 }

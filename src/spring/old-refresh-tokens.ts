@@ -15,6 +15,8 @@ import { clientOf } from '../oauth/clients/entries.ts';
 import { allowedScopes } from '../oauth/clients/scopes.ts';
 import type { UserGrant } from '../oauth/grants/user-grant.ts';
 import { type OldServer, type OldToken, oldTokenSchema } from '../signin/old-token.ts';
+import { aimedAt, firstProof } from '../signin/proof.ts';
+import { spentByRecord } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
 import type { IsOldClient } from './old-clients.ts';
@@ -115,16 +117,17 @@ export function tradeOldTokens(parts: Parts) {
     return {
       scope: scopeFor(ctx, old),
       tenantId: await tenantOf(ctx, old),
-      isRenewal: true,
-      async prove(attempt) {
+      async prove(attempt, { holds }) {
         const user = await users.findByUsername(attempt.tenantId, old.user_name);
         if (!user || !isSameUser(user, old)) throw refused('is of no user here');
-        attempt.target = user;
-        assertNotShutOut(user);
-        if (user.signedOutAt !== null) throw refused('is from before the user was signed out');
-        // Not only until the date, which may be moved.
-        if (!(await store.add(key, {}, TEN_YEARS))) throw refused('was already traded');
-        return user;
+        await aimedAt(user, async () => {
+          assertNotShutOut(user);
+          if (user.signedOutAt !== null) throw refused('is from before the user was signed out');
+          // Not only until the date, which may be moved.
+          await holds.take(spentByRecord(store, key, TEN_YEARS, () => refused('was already traded')));
+        });
+        // The old token carries on a sign-in of unknown age, and is not a new one.
+        return firstProof(user, { method: 'old_token', provedAt: null });
       },
     };
   }

@@ -9,11 +9,12 @@ import type { AnswerStep } from '../oauth/grants/request.ts';
 import { userOf } from '../oauth/provider/claims.ts';
 import { oauthState } from '../oauth/state.ts';
 import type { TokenCheck } from '../oauth/tokens/check.ts';
-import { epoch, rotatesRefreshToken } from '../oauth/tokens/lifetimes.ts';
+import { rotatesRefreshToken } from '../oauth/tokens/lifetimes.ts';
 import { tokenKey } from '../oauth/tokens/record.ts';
 import type { SealedStore } from '../state/sealed.ts';
 import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
+import { epoch } from '../values/time.ts';
 
 interface Issued {
   access_token: string;

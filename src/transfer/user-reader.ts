@@ -180,6 +180,7 @@ export function createUserReader({ settings, passwords, tenantIdOf, note }: Part
       tenantId,
       language: null,
       formerLdapEntryId: null,
+      ldapEmail: null,
       passwordSetAt: null,
       signedOutAt: null,
       id: keepsId ? id : undefined,

@@ -38,7 +38,7 @@ export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol
     mfaTokens,
     signIns,
     callers,
-    recentSignIn: settings.session.recentSignIn,
+    settings,
   });
   const open = [
     ...tokenOperations(bearer, register, protocol.revocation),

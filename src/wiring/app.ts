@@ -26,8 +26,8 @@ import { wireWeb } from './web.ts';
 /** Wires the whole server, and so checks all that it is made from, without starting anything. */
 export async function assemble(backend: Backend, issuer: string, gatherMetrics?: GatherMetrics) {
   const { settings, hooks, store, sealedStore, vault, signIns, limits, log } = backend;
-  const logic = await wireSignIn(backend, issuer);
   const web = wireWeb(backend, issuer);
+  const logic = await wireSignIn(backend, issuer, web.clients);
   const protocol = await wireProtocol(backend, logic, web);
   const { clients, callers, failures, views, errorPage } = web;
   const { provider: app, tokens, families, clientAuthentication, answerDirectly } = protocol;

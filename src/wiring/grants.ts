@@ -23,10 +23,10 @@ export function userGrants(
   const yielding: [string, UserGrant | FindGrant][] = [
     ['email', codeGrant('email', codeProof)],
     ['passkey', passkeyGrant(logic.factorProof)],
-    ['mfa', mfaGrant(mfaTokens, logic.factorProof, logic.newPasswords)],
+    ['mfa', mfaGrant(mfaTokens, logic.factorProof)],
   ];
   return [
-    ['password', passwordGrant(passwordProof, logic.newPasswords)],
+    ['password', passwordGrant(passwordProof)],
     ['sms', codeGrant('sms', codeProof)],
     ['openid', openidGrant(logic.providers, logic.socialProof)],
     ...yielding.filter(([name]) => !hooks.grants?.[name]),

@@ -22,7 +22,7 @@ import type { SignInLogic } from './sign-in.ts';
 import type { Web } from './web.ts';
 
 export function mountPages(router: Router, backend: Backend, logic: SignInLogic, web: Web, protocol: Protocol) {
-  const { settings, sealedStore, vault, signIns, currentUsers, audit } = backend;
+  const { settings, store, sealedStore, vault, signIns, currentUsers, audit } = backend;
   const { identities, consents } = backend.directory;
   const { authenticate, passwordProof, codeProof, socialProof, signUp, register, tickets } = logic;
   const { providers, redirects, codes, newPasswords, ownProfile } = logic;
@@ -79,6 +79,7 @@ export function mountPages(router: Router, backend: Backend, logic: SignInLogic,
       callers,
       failures,
       views,
+      store,
       vault,
       completion,
       signInPage,

@@ -130,6 +130,7 @@ export async function wireProtocol(backend: Backend, logic: SignInLogic, web: We
       callers,
       authenticate: logic.authenticate,
       mfaTokens,
+      newPasswords: logic.newPasswords,
       captchaMode: settings.captcha.grant,
       inPlaceOfRefresh: oldTokens?.grant,
     },

@@ -4,18 +4,22 @@ import type { Caller } from '../caller.ts';
 import { drawCaptcha } from '../codes/captcha-image.ts';
 import { createCaptchas } from '../codes/captchas.ts';
 import { createOneTimeCodes } from '../codes/one-time-codes.ts';
+import type { ClientList } from '../config/client-list.ts';
 import { smsRegionsOf } from '../config/settings.ts';
 import { reachesRegion } from '../config/sms-sender.ts';
 import { createPasskeys } from '../factors/passkeys.ts';
 import type { EmailMessage, SmsMessage } from '../hooks.ts';
 import { createOwnFactors } from '../self-service/factors.ts';
 import { createOwnProfile } from '../self-service/profile.ts';
+import { createApplyChanges } from '../signin/account-changes.ts';
 import { createAppTokens } from '../signin/app-tokens.ts';
 import { createAuthenticate } from '../signin/authenticate.ts';
+import { createFindLostBasis } from '../signin/bases.ts';
 import { createCodeProof } from '../signin/code.ts';
 import { createFactorProof } from '../signin/factor.ts';
 import { createNewPasswords } from '../signin/new-password.ts';
 import { createPasswordProof } from '../signin/password.ts';
+import { createPasswordChecks } from '../signin/password-checks.ts';
 import { createPendingSignIns } from '../signin/pending.ts';
 import { createProviders, type Provider } from '../signin/providers.ts';
 import { createProviderRedirects } from '../signin/redirects.ts';
@@ -24,6 +28,7 @@ import { createScans } from '../signin/scans.ts';
 import { createSignUp } from '../signin/sign-up.ts';
 import { createSocialProof } from '../signin/social.ts';
 import { createTickets } from '../signin/tickets.ts';
+import { createWithHolds } from '../state/single-use.ts';
 import type { Backend } from './backend.ts';
 
 export type SignInLogic = Awaited<ReturnType<typeof wireSignIn>>;
@@ -40,8 +45,9 @@ function connectProviders({ home, settings, store, sealedStore, vault }: Backend
 }
 
 /** The proofs and sign-up, with the SMS sender and the providers picked. Nothing here knows of HTTP. */
-export async function wireSignIn(backend: Backend, issuer: string) {
+export async function wireSignIn(backend: Backend, issuer: string, clients: ClientList) {
   const { settings, hooks, store, sealedStore, vault, accounts, passwords, limits, mailer, audit, log } = backend;
+  const { ldap, currentUsers, signIns } = backend;
   const { users, tenants, factors } = backend.directory;
   const { addresses: addressLimits, anonymous: anonymousLimit, lockout } = limits;
 
@@ -81,14 +87,15 @@ export async function wireSignIn(backend: Backend, issuer: string) {
     failureLimits: limits.failures,
     store,
   });
-  const tickets = createTickets(store);
-  const signUp = createSignUp({ settings, users, tenants, accounts, languageOf });
+  const providerIds = Object.keys(settings.providers);
+  const withHolds = createWithHolds(store);
+  const findLostBasis = createFindLostBasis({ users, factors, signIns, clients, ldap, providerIds });
+  const tickets = createTickets(store, providerIds);
+  const signUp = createSignUp({ settings, users, tenants, accounts, ldap, languageOf });
   const passwordProof = createPasswordProof({
     settings: settings.sms,
     users,
-    ldap: backend.ldap,
-    passwords,
-    lockout,
+    checks: createPasswordChecks({ users, ldap, passwords, lockout }),
     addressLimits,
     captchas,
     audit,
@@ -110,9 +117,11 @@ export async function wireSignIn(backend: Backend, issuer: string) {
     register: createRegister({ signUp, captchas, addressLimits, tickets, passwordProof, codeProof }),
     redirects: createProviderRedirects({ providers, store, sealedStore, vault }),
     authenticate: createAuthenticate({
-      settings: settings.mfa,
-      accounts,
-      currentUsers: backend.currentUsers,
+      settings,
+      currentUsers,
+      findLostBasis,
+      applyChanges: createApplyChanges(accounts, limits.factors),
+      withHolds,
       addressLimits,
       audit,
     }),
@@ -121,18 +130,20 @@ export async function wireSignIn(backend: Backend, issuer: string) {
       ? createScans({
           recentSignIn: settings.session.recentSignIn,
           users,
-          signIns: backend.signIns,
+          signIns,
+          clients,
           store,
           sealedStore,
           vault,
         })
       : undefined,
-    pendingSignIns: createPendingSignIns(users, store, vault),
+    pendingSignIns: createPendingSignIns({ currentUsers, findLostBasis, store, vault }),
     ownFactors: createOwnFactors({
       accounts: backend.accounts,
       brand: settings.brand.name,
       factors: backend.factors,
       passkeys,
+      withHolds,
       sealedStore,
       vault,
     }),
@@ -140,9 +151,11 @@ export async function wireSignIn(backend: Backend, issuer: string) {
     ownProfile: createOwnProfile({
       settings: settings.account,
       accounts,
-      ldap: backend.ldap,
+      ldap,
       codes,
       providers,
+      signIns,
+      withHolds,
       trail: backend.trail,
       languageOf,
     }),

@@ -1,5 +1,6 @@
 import { ok } from '../support/api.js';
 import { finish } from '../support/factors.js';
+import { newMobile, verifiedEmail } from '../support/server.js';
 
 const inTurn =
   (...steps) =>
@@ -64,6 +65,30 @@ async function takePermission({ admin, tenantId, users }) {
   for (const user of users) user.permissions = [];
 }
 
+const giveContactsAway = eachUser(async (user, { admin, tenantId }) => {
+  const { mobile, email } = user;
+  await admin(`PATCH /users/${user.id}`, { mobile: newMobile(), email: verifiedEmail().email, email_verified: true });
+  const heir = { tenant_id: tenantId, username: `heir-of-${user.username}`, mobile, email, email_verified: true };
+  user.heirId = String((await admin('POST /users', heir, 201)).id);
+});
+
+/** One by one, as on the account page. That leaves the user's stamp as it is. */
+const endAppSignIns = eachUser(async (user, { server: { stores } }) => {
+  const { items } = await stores.signIns.listGrants(user.id);
+  for (const grant of items.filter(({ pending }) => !pending)) await stores.signIns.endGrant(user.id, grant.jti);
+});
+
+const moveContactsInDirectory = eachUser(async ({ entry, mobile, email }, { slapd }) => {
+  await slapd.set(entry, { mobile: [], mail: [] });
+  await slapd.addPerson({ mobile, mail: email });
+});
+
+const giveUsersAnotherEntry = eachUser(async (user, { admin, slapd }) => {
+  const successor = await slapd.addPerson();
+  await admin(`PATCH /users/${user.id}`, { ldap_entry_id: await slapd.idOf(successor) });
+  user.username = successor.username;
+});
+
 const changeTenant = (changes) => (scene) => scene.admin(`PATCH /tenants/${scene.tenantId}`, changes);
 
 const changeClients = (changes) => (scene) =>
@@ -91,6 +116,8 @@ export const EVENTS = {
   'Authority removed': changeUsers({ authorities: ['ROLE_CLERK'] }),
   'Role loses a permission': takePermission,
   'Authority added': changeUsers({ authorities: ['ROLE_ADMIN', 'ROLE_AUDITOR', 'ROLE_CLERK'] }),
+  'Number and address given to another user': giveContactsAway,
+  'Each app signed out': endAppSignIns,
   'Tenant disabled': changeTenant({ enabled: false }),
   'Tenant disabled, then enabled': inTurn(changeTenant({ enabled: false }), changeTenant({ enabled: true })),
   'Client removed': removeClients,
@@ -101,4 +128,10 @@ export const EVENTS = {
     scene.saveClients(
       scene.clients.map((client) => Object.assign(client, { scope: client.scope.replace(' orders', '') })),
     ),
+};
+
+/** The same, for events that happen to the users of an LDAP directory. */
+export const DIRECTORY_EVENTS = {
+  'Directory moves the number and address': moveContactsInDirectory,
+  'User given another directory entry': giveUsersAnotherEntry,
 };

@@ -58,7 +58,8 @@ const todaysUser = ({ user, tenantId }) => ({
 
 /** For a route that issues tokens. A success counts only if its token works, and has today's `fields`. */
 export async function expectGrant(holder, answer, expected, fields = todaysUser(holder)) {
-  if (expected === 'yes') expect(ok(await holder.server.me(ok(answer).access_token))).to.deep.include(fields);
+  if (expected === 'new owner') expect(String(ok(answer).user_id)).to.equal(holder.user.heirId);
+  else if (expected === 'yes') expect(ok(await holder.server.me(ok(answer).access_token))).to.deep.include(fields);
   else expectRefusal(answer, meaningOf(expected, GRANT_REFUSALS));
 }
 

@@ -29,6 +29,7 @@ const MIGRATIONS = {
   '012-email-index.ts': 'd22479291780ca67',
   '013-fewer-import-indexes.ts': '458b3828260c926f',
   '014-former-ldap-entry.ts': 'e673f5cd3d314768',
+  '015-ldap-email.ts': '5ee47a04cf49b441',
 };
 
 describe('stored formats', () => {

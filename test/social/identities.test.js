@@ -77,12 +77,6 @@ describeOn(EVERY_BACKEND, 'an identity seen for the first time', (backend) => {
     expect(await idOf('manual', person)).to.equal(Number(id));
   });
 
-  it('links to a user whose password has expired, and gives no tokens yet', async () => {
-    const [{ signupTicket }, { id, username }] = [await newcomer(), await server.addUser({ passwordExpired: true })];
-    refused(await register({ signupTicket, username, password: PASSWORD, link: 'true' }), 400, 'password_expired');
-    expect(await server.stores.directory.identities.listFor(id)).to.have.length(1);
-  });
-
   it('links nothing to a locked user', async () => {
     const [{ signupTicket }, { id, username }] = [await newcomer(), await server.addUser({ locked: true })];
     refused(await register({ signupTicket, username, password: PASSWORD, link: 'true' }), 400, 'account_locked');

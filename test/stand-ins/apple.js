@@ -17,7 +17,7 @@ export function useApple() {
   const idToken = (claims, key = own.privateKey) =>
     new SignJWT({ iss: ISSUER, aud: BUNDLE, exp: Math.floor(Date.now() / 1000) + 600, ...claims })
       .setProtectedHeader({ alg: 'RS256', kid: 'apple' })
-      .setIssuedAt()
+      .setIssuedAt(claims.iat)
       .sign(key);
 
   function authorize({ query: { client_id, scope, response_mode, redirect_uri, state, nonce } }) {

@@ -78,6 +78,11 @@ export function useSlapd() {
     }),
     asRoot,
     add: (dn, attributes) => asRoot((client) => client.add(dn, attributes)),
+    idOf: ({ dn }) =>
+      asRoot(async (client) => {
+        const { searchEntries } = await client.search(dn, { scope: 'base', attributes: ['entryUUID'] });
+        return searchEntries[0].entryUUID;
+      }),
     remove: ({ dn }) => asRoot((client) => client.del(dn)),
     /** An empty list takes an attribute away. */
     set: ({ dn }, attributes) =>

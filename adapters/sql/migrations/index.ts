@@ -22,6 +22,7 @@ const MIGRATIONS: Record<string, Load> = {
   '012-email-index': () => import('./012-email-index.ts'),
   '013-fewer-import-indexes': () => import('./013-fewer-import-indexes.ts'),
   '014-former-ldap-entry': () => import('./014-former-ldap-entry.ts'),
+  '015-ldap-email': () => import('./015-ldap-email.ts'),
 };
 
 export const MIGRATION_NAMES = Object.keys(MIGRATIONS);

@@ -88,8 +88,9 @@ export function profileRoutes(route: AccountRoute, { own, identities, providers 
       form: openidParams.omit({ phoneCode: true }),
       answer: linked,
       async run({ holder, client, body: { providerId, ...proof } }) {
-        await own.link(holder, () =>
-          providers.identify(providers.named(providerId), toParams(proof), holder.caller, client.trust_openid),
+        const sender = { caller: holder.caller, trusted: client.trust_openid };
+        await own.link(holder, (holds) =>
+          providers.identify(providers.named(providerId), toParams(proof), sender, holds),
         );
         return linkedTo(holder.user);
       },

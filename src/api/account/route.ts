@@ -1,8 +1,11 @@
 import type { Context } from 'koa';
 import type { z } from 'zod';
 import type { SignIns } from '../../accounts/sign-ins.ts';
+import { MFA, mustUseFactor } from '../../accounts/status.ts';
+import type { User } from '../../accounts/user.ts';
 import type { Client } from '../../config/client.ts';
-import { forbidden, isRefusal } from '../../errors.ts';
+import type { Settings } from '../../config/settings.ts';
+import { forbidden, isRefusal, type Refusal } from '../../errors.ts';
 import { readBody } from '../../http/body.ts';
 import type { Callers } from '../../http/callers.ts';
 import type { Operation } from '../../http/operation.ts';
@@ -37,12 +40,20 @@ interface Parts {
   mfaTokens: MfaTokens;
   signIns: SignIns;
   callers: Callers;
-  /** In seconds. */
-  recentSignIn: number;
+  settings: Pick<Settings, 'mfa' | 'session'>;
 }
 
 /** The only way to make a route of the account API, so that none can skip the check of its token. */
-export function createAccountRoute({ bearer, assertPossession, mfaTokens, signIns, callers, recentSignIn }: Parts) {
+export function createAccountRoute({ bearer, assertPossession, mfaTokens, signIns, callers, settings }: Parts) {
+  const { recentSignIn } = settings.session;
+
+  /** RFC 9470. It names all that the next sign-in must have, so that an app which follows it gets through. */
+  function stepUpChallenge({ error, details }: Refusal, user: User): string {
+    const parameters = [`error="${error}"`, `max_age="${details?.max_age ?? recentSignIn}"`];
+    if (user.hasFactor) parameters.push(`acr_values="${MFA}"`);
+    return `Bearer ${parameters.join(', ')}`;
+  }
+
   async function authorize(ctx: Context): Promise<{ client: Client; holder: Holder }> {
     const { token, client, user, grant } = await bearer(ctx, { readAccount: true });
     assertScope(ctx, token.scope, ACCOUNT_SCOPE);
@@ -66,7 +77,12 @@ export function createAccountRoute({ bearer, assertPossession, mfaTokens, signIn
       pending && enrollingHolder(pending, callers.api(ctx, pending.client.client_id), digest(token as string));
     if (!pending || !holder?.isRecent) return authorize(ctx);
     await assertPossession(ctx, pending.terms.jkt);
-    return { client: pending.client, holder };
+
+    // Any client can send `acr_values`. That must not let it add a factor of its own to the user's account.
+    const { client } = pending;
+    const isOperatorsRule = mustUseFactor(settings.mfa, holder.user, client.require_mfa);
+    if (!isOperatorsRule) assertScope(ctx, client.scope, ACCOUNT_SCOPE);
+    return { client, holder };
   }
 
   return <Body extends z.ZodType, Answer extends z.ZodType = z.ZodVoid>(
@@ -85,7 +101,7 @@ export function createAccountRoute({ bearer, assertPossession, mfaTokens, signIn
         ctx.body = await run({ ...authorized, params: toParams({ ...ctx.query, ...ctx.params }), body });
       } catch (error) {
         if (isRefusal(error, 'insufficient_user_authentication'))
-          ctx.set('WWW-Authenticate', `Bearer error="${error.error}", max_age="${recentSignIn}"`);
+          ctx.set('WWW-Authenticate', stepUpChallenge(error, authorized.holder.user));
         throw error;
       }
       ctx.status = spec.status ?? (spec.answer ? 200 : 204);

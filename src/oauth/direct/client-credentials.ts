@@ -3,11 +3,12 @@ import type { Client } from '../../config/client.ts';
 import type { ClientList } from '../../config/client-list.ts';
 import type { Store } from '../../state/store.ts';
 import { randomToken } from '../../state/vault.ts';
+import { epoch } from '../../values/time.ts';
 import { lackingScopes, resolveScope } from '../clients/scopes.ts';
 import { oauthState } from '../state.ts';
 import { type BusinessFields, pickFields } from '../tokens/business-fields.ts';
 import type { TokenFamilies } from '../tokens/families.ts';
-import { epoch, type Lifetimes } from '../tokens/lifetimes.ts';
+import type { Lifetimes } from '../tokens/lifetimes.ts';
 import { issuanceFields, type TokenRecord, tokenKey } from '../tokens/record.ts';
 import type { DirectRoute } from './request.ts';
 

@@ -19,7 +19,6 @@ export interface GrantTerms {
   audience?: string[];
   /** The thumbprint of its DPoP key. */
   jkt?: string;
-  isRenewal?: boolean;
   /** It was for a reset, which gives no tokens. */
   issuesNothing?: boolean;
 }
@@ -35,23 +34,24 @@ export function createMfaTokens(pendingSignIns: PendingSignIns, factorProof: Fac
   const keyOf = (token: string) => `mfa:${digest(token)}`;
 
   return {
-    /** How a program is told of a required action. */
+    /**
+     * How a program is told of a required action, if there is one. A refusal with an mfaToken is returned, since the
+     * first proof has bought that token and is to be spent. An expired password is thrown, so that nothing is spent and
+     * the same request can be sent again with `newPassword`.
+     */
     async refusalFor(
-      attempt: Attempt,
+      { caller, clientGeneration }: Attempt,
       method: string,
       authentication: Authentication,
       terms: GrantTerms,
-    ): Promise<Refusal> {
+    ): Promise<Refusal | undefined> {
       const { user, requiredAction } = authentication;
-      if (requiredAction !== 'second_factor' && requiredAction !== 'enrol_factor') return passwordExpired();
-      if (terms.isRenewal && requiredAction === 'enrol_factor')
-        return invalidGrant(
-          'sign_in_required',
-          'a second factor must be added, and for that the user must sign in again',
-        );
-      const [mfaToken, { caller, clientGeneration }] = [randomToken(), attempt];
+      if (!requiredAction) return undefined;
+      if (requiredAction === 'renew_password') throw passwordExpired();
+
+      const mfaToken = randomToken();
       const stored = { ...terms, clientId: caller.clientId, clientGeneration };
-      await pendingSignIns.save(keyOf(mfaToken), attempt, method, authentication, stored, TTL[requiredAction]);
+      await pendingSignIns.save(keyOf(mfaToken), method, authentication, stored, TTL[requiredAction]);
       const details = { mfaToken, methods: await factorProof.methodsOf(user) };
       return requiredAction === 'second_factor'
         ? invalidGrant('mfa_required', 'a second factor is due: send it with the mfaToken to the grant mfa', {
@@ -71,7 +71,7 @@ export function createMfaTokens(pendingSignIns: PendingSignIns, factorProof: Fac
       const stands =
         client &&
         clients.generationOf(client.client_id) === pending.terms.clientGeneration &&
-        servesTenant(client, pending.user.tenantId) &&
+        servesTenant(client, pending.proved.user.tenantId) &&
         !lackingScopes(client, pending.terms.scope);
       return stands ? { ...pending, client } : undefined;
     },

@@ -5,9 +5,10 @@ import type { SocialProof } from '../../signin/social.ts';
 import type { UserGrant } from './user-grant.ts';
 
 export const openidGrant = (providers: Providers, social: SocialProof): UserGrant => ({
-  async prove(attempt, params, client) {
-    const { providerId, ...proof } = parseParams(openidParams, params);
-    const external = await providers.identify(providers.named(providerId), proof, attempt.caller, client.trust_openid);
-    return social.prove(attempt, external);
+  async prove(attempt, { params, client, holds }) {
+    const { providerId, ...credentials } = parseParams(openidParams, params);
+    const sender = { caller: attempt.caller, trusted: client.trust_openid };
+    const external = await providers.identify(providers.named(providerId), credentials, sender, holds);
+    return social.prove(attempt, external, holds);
   },
 });

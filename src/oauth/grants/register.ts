@@ -7,6 +7,8 @@ import { SetupError } from '../../errors.ts';
 import type { Callers } from '../../http/callers.ts';
 import type { Attempt } from '../../signin/attempt.ts';
 import type { Authenticate } from '../../signin/authenticate.ts';
+import type { NewPasswords } from '../../signin/new-password.ts';
+import { amrOf, authTimeOf, type Proved } from '../../signin/proof.ts';
 import { clientOf } from '../clients/entries.ts';
 import type { Resources } from '../clients/resources.ts';
 import { tenantOf } from '../clients/tenant.ts';
@@ -14,12 +16,11 @@ import type { ToAccount } from '../provider/claims.ts';
 import { divertGrant, supportedGrantTypes } from '../provider/internals.ts';
 import { oauthState } from '../state.ts';
 import type { TokenFamilies } from '../tokens/families.ts';
-import { epoch } from '../tokens/lifetimes.ts';
 import { issueTokens } from './issue.ts';
 import type { MfaTokens } from './mfa-tokens.ts';
 import { sentParams, sentTargets } from './request.ts';
 import { settleTerms } from './terms.ts';
-import type { FindGrant, UserGrant } from './user-grant.ts';
+import type { FindGrant, GrantRequest, UserGrant } from './user-grant.ts';
 
 interface Parts {
   provider: Provider;
@@ -30,6 +31,7 @@ interface Parts {
   callers: Callers;
   authenticate: Authenticate;
   mfaTokens: MfaTokens;
+  newPasswords: NewPasswords;
   /** For a client that has no `captcha` of its own. */
   captchaMode: CaptchaMode;
   /** Gives the grant that answers in place of `refresh_token`, if any does. */
@@ -38,12 +40,27 @@ interface Parts {
 
 /** Gives oidc-provider our grant types, each with all that they have in common around its proof. */
 export function registerUserGrants(parts: Parts, grants: [name: string, grant: UserGrant | FindGrant][]): void {
-  const { provider, clients, toAccount, resources, families, callers, authenticate, mfaTokens, captchaMode } = parts;
+  const { provider, clients, toAccount, resources, families, callers, captchaMode } = parts;
+  const { authenticate, mfaTokens, newPasswords } = parts;
+
+  /** Any grant takes `newPassword` beside its proof, from a user whose password has expired. */
+  async function prove(grant: UserGrant, attempt: Attempt, request: GrantRequest): Promise<Proved> {
+    const proved = await grant.prove(attempt, request);
+    const { newPassword } = request.params;
+    if (!proved.user.passwordExpired || !newPassword) return proved;
+    return newPasswords.renew(attempt, proved, newPassword);
+  }
+
+  async function answerWithTokens(ctx: TokenEndpointGrantContext, proved: Proved, scope: string, jkt?: string) {
+    const { user } = proved;
+    const terms = { scope, jkt, amr: amrOf(proved), authTime: authTimeOf(proved) };
+    await families.open(ctx, user, terms, (family) => issueTokens(ctx, family, toAccount(ctx, user), terms));
+  }
 
   async function handle(ctx: TokenEndpointGrantContext, name: string, registered: UserGrant | FindGrant) {
     const [client, params] = [clientOf(ctx), sentParams(ctx)];
 
-    // All that can be refused without the proof comes first, since checking it uses a code up.
+    // All that can be refused without the proof comes first, since checking it may use a provider's code up.
     const dPoP = await validateDpop(provider, ctx);
     checkDpopRequired(provider, ctx, dPoP);
     await checkDpopReplay(provider, ctx, dPoP, client.client_id);
@@ -51,7 +68,7 @@ export function registerUserGrants(parts: Parts, grants: [name: string, grant: U
     const grant =
       oauthState(ctx).request?.grant ??
       (typeof registered === 'function' ? await registered(params, client, jkt) : registered);
-    const { method = name, isRenewal } = grant;
+    const { method = name } = grant;
     const targets = grant.audience ? { resource: grant.audience, audience: [] } : sentTargets(ctx);
     const scope = settleTerms(ctx, resources, grant.scope ?? params.scope, targets);
 
@@ -62,23 +79,20 @@ export function registerUserGrants(parts: Parts, grants: [name: string, grant: U
       via: 'grant',
       captchaMode: client.captcha ?? captchaMode,
       asksForFactor: asksForFactor(client, params.acr_values),
-      amr: grant.amr ?? [],
     };
-    const authentication = await authenticate(attempt, method, () => grant.prove(attempt, params, client));
-    const audience = oauthState(ctx).audience?.granted;
-    if (authentication.requiredAction)
-      throw await mfaTokens.refusalFor(attempt, method, authentication, { scope, audience, jkt, isRenewal });
-
-    if (grant.issuesNothing) return void Object.assign(ctx, { body: {} });
-
-    const { user } = authentication;
-    const terms = {
-      scope,
-      jkt,
-      amr: attempt.amr.length > 0 ? attempt.amr : undefined,
-      authTime: isRenewal ? undefined : epoch(),
-    };
-    await families.open(ctx, user, terms, (family) => issueTokens(ctx, family, toAccount(ctx, user), terms));
+    const refusal = await authenticate(attempt, {
+      method,
+      prove: (holds) => prove(grant, attempt, { params, client, holds }),
+      async conclude(authentication) {
+        const audience = oauthState(ctx).audience?.granted;
+        if (authentication.requiredAction)
+          return mfaTokens.refusalFor(attempt, method, authentication, { scope, audience, jkt });
+        if (grant.issuesNothing) ctx.body = {};
+        else await answerWithTokens(ctx, authentication, scope, jkt);
+        return undefined;
+      },
+    });
+    if (refusal) throw refusal;
   }
 
   const { inPlaceOfRefresh } = parts;

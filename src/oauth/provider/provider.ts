@@ -14,6 +14,7 @@ import type { CurrentUsers } from '../../ldap/current-users.ts';
 import type { AnonymousLimit } from '../../limits/anonymous.ts';
 import type { Store } from '../../state/store.ts';
 import type { Vault } from '../../state/vault.ts';
+import { epoch } from '../../values/time.ts';
 import { allowsOrigin } from '../clients/cors.ts';
 import { clientOf, deriveOtherEntries, entryOf, LISTED } from '../clients/entries.ts';
 import { LOOSE_MATCHES } from '../clients/redirects.ts';
@@ -164,7 +165,7 @@ export function createProvider(parts: Parts): Provider {
       AccessToken: (_ctx, _token, client) => lifetimes.access(entryOf(client)),
       ClientCredentials: (_ctx, _token, client) => lifetimes.access(entryOf(client)),
       RefreshToken: (_ctx, _token, client) => lifetimes.refresh(entryOf(client)),
-      Session: (_ctx, session) => Math.max(lifetimes.sessionEnd(session) - time.epoch(), 1),
+      Session: (_ctx, session) => Math.max(lifetimes.sessionEnd(session) - epoch(), 1),
       DeviceCode: time.DEVICE_CODE_TTL,
       Grant: time.PENDING_GRANT_TTL,
       IdToken: time.ID_TOKEN_TTL,

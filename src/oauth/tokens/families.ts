@@ -9,9 +9,10 @@ import { authoritiesOf, type User } from '../../accounts/user.ts';
 import { addressOf, agentOf } from '../../http/callers.ts';
 import { randomToken } from '../../state/vault.ts';
 import type { Id } from '../../values/id.ts';
+import { epoch } from '../../values/time.ts';
 import { clientOf } from '../clients/entries.ts';
 import { oauthState } from '../state.ts';
-import { epoch, GRANT_MARGIN, getsRefreshToken, type Lifetimes, PENDING_GRANT_TTL } from './lifetimes.ts';
+import { GRANT_MARGIN, getsRefreshToken, type Lifetimes, PENDING_GRANT_TTL } from './lifetimes.ts';
 
 export type TokenFamilies = ReturnType<typeof createTokenFamilies>;
 

@@ -2,6 +2,7 @@ import type { Session } from 'oidc-provider';
 import { sessionStart } from '../../accounts/sign-in-records.ts';
 import { type Client, isPublic } from '../../config/client.ts';
 import type { Settings } from '../../config/settings.ts';
+import { epoch } from '../../values/time.ts';
 
 export const INTERACTION_TTL = 1800;
 export const DEVICE_CODE_TTL = 600;
@@ -13,7 +14,6 @@ export const GRANT_MARGIN = 60;
 
 export type Lifetimes = ReturnType<typeof createLifetimes>;
 
-export const epoch = () => Math.floor(Date.now() / 1000);
 export const getsRefreshToken = (client: Client) => client.grant_types.includes('refresh_token');
 export const rotatesRefreshToken = (client: Client) => client.rotate_refresh_token ?? isPublic(client);
 

@@ -82,7 +82,7 @@ export function createSignedIn({ issuer, recentSignIn, mfa, provider, currentUse
           { ...provenanceOf(session), authTime: session.loginTs, amr: session.amr },
           recentSignIn,
         ),
-        onEnrolled: (_type, stamp) =>
+        onEnrolled: (_factor, stamp) =>
           Object.assign(session, { provenance: { ...provenanceOf(session), enrolled: true, stamp } }).persist(),
         tiedTo,
         signInAgainUrl: signInUrl(user.tenantId, { prompt: 'login' }),

@@ -26,6 +26,16 @@ const pageAfterSignIn = (name) => async (holder) => {
   return page;
 };
 
+/** Goes to the QR code on a sign-in page, and has an app of the user's allow it. */
+export async function confirmScan({ server, token, user }, signInPage) {
+  const page = await signInPage.follow('a[href*="/scan"]');
+  const { username, password } = user;
+  const { access_token: bearer } = ok(await token({ grant_type: 'password', username, password }));
+  const { pathname } = new URL(page.dom.querySelector('.qr img').getAttribute('data-content'));
+  ok(await server.call(pathname, { bearer, form: { decision: 'allow' } }), 204);
+  return page;
+}
+
 const consentsOf = ({ server, user }) => server.stores.directory.consents.listFor(user.id);
 const passwordOf = async ({ server, user }) => (await server.stores.directory.users.findById(user.id))?.passwordHash;
 
@@ -52,6 +62,7 @@ export const BROWSERS = [
   {
     column: 'Session, at /account',
     name: 'open account page',
+    needsLocalPassword: true,
     get: async (holder) => openAccount(holder, await session(holder)),
     routes: {
       async 'change the password'(holder, page, expected) {
@@ -93,6 +104,7 @@ export const BROWSERS = [
   },
   {
     column: 'Expired-password page',
+    needsLocalPassword: true,
     user: { passwordExpired: true },
     get: pageAfterSignIn('password_expired'),
     routes: {
@@ -104,14 +116,7 @@ export const BROWSERS = [
   },
   {
     column: 'Confirmed scan',
-    async get(holder) {
-      const page = await (await signInPage(holder)).follow('a[href*="/scan"]');
-      const { username, password } = holder.user;
-      const { access_token: bearer } = ok(await holder.token({ grant_type: 'password', username, password }));
-      const { pathname } = new URL(page.dom.querySelector('.qr img').getAttribute('data-content'));
-      ok(await holder.server.call(pathname, { bearer, form: { decision: 'allow' } }), 204);
-      return page;
-    },
+    get: async (holder) => confirmScan(holder, await signInPage(holder)),
     routes: {
       'carry on': async (holder, page, expected) =>
         expectAuthorization(holder, await page.submit({}, '#by-scan button'), expected),

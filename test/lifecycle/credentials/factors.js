@@ -5,6 +5,13 @@ import { expectGrant } from '../outcomes.js';
 
 const signIn = ({ token, user: { username, password } }) => token({ grant_type: 'password', username, password });
 
+export async function enrolWithMfaToken(holder, mfaToken, expected) {
+  const { server, token } = holder;
+  if (expected === 'yes') await addTotp(server, mfaToken);
+  else expect((await server.call('/account/api/totp', { method: 'POST', bearer: mfaToken })).status).to.equal(401);
+  await expectGrant(holder, await token({ grant_type: 'mfa', mfaToken }), expected);
+}
+
 export const FACTORS = [
   {
     column: 'mfaToken',
@@ -27,15 +34,6 @@ export const FACTORS = [
     name: 'to enrol',
     client: { require_mfa: true },
     get: async (holder) => mfaTokenOf(await signIn(holder), 'mfa_enrollment_required'),
-    routes: {
-      async 'account API and mfa grant'(holder, mfaToken, expected) {
-        if (expected === 'yes') await addTotp(holder.server, mfaToken);
-        else
-          expect((await holder.server.call('/account/api/totp', { method: 'POST', bearer: mfaToken })).status).to.equal(
-            401,
-          );
-        await expectGrant(holder, await holder.token({ grant_type: 'mfa', mfaToken }), expected);
-      },
-    },
+    routes: { 'account API and mfa grant': enrolWithMfaToken },
   },
 ];

@@ -1,0 +1,41 @@
+import type { Accounts } from '../accounts/accounts.ts';
+import { hasTwoFactors } from '../accounts/status.ts';
+import type { User } from '../accounts/user.ts';
+import type { Origin } from '../audit/event.ts';
+import type { Caller } from '../caller.ts';
+import { isRefusal } from '../errors.ts';
+import type { FactorLimits } from '../limits/factors.ts';
+import { amrOf, type Proved } from './proof.ts';
+
+/** Makes the changes that a complete sign-in has asked for, and gives the user as they then are. */
+export type ApplyChanges = (proved: Proved, caller: Caller) => Promise<User>;
+
+export function createApplyChanges(accounts: Accounts, factorLimits: FactorLimits): ApplyChanges {
+  /** The number is an extra. If someone else has taken it since the proof, the sign-in goes on without it. */
+  async function giveFirstMobile(user: User, mobile: string, origin: Origin): Promise<User> {
+    if (user.mobile || user.ldapEntryId) return user;
+    try {
+      return await accounts.change(user, { mobile }, origin);
+    } catch (error) {
+      if (isRefusal(error, 'mobile_taken')) return user;
+      throw error;
+    }
+  }
+
+  return async (proved, caller) => {
+    const { link, withUnionId, mobile, passwordHash } = proved.changes;
+    const origin = { ...caller, actor: proved.user.id };
+    let { user } = proved;
+
+    // The link comes first, since it is the change that can be refused: another user may have the identity by now.
+    if (link) await accounts.link(user, link.identity, origin, link.avatar);
+    if (withUnionId) await accounts.addUnionId(user, withUnionId);
+    if (mobile) user = await giveFirstMobile(user, mobile, origin);
+    if (!passwordHash) return user;
+
+    user = await accounts.setPasswordHash(user, passwordHash, origin);
+    // Whoever was guessing codes had the old password. The owner, who has shown a second factor, need not wait them out.
+    if (hasTwoFactors(amrOf(proved))) await factorLimits.lift(user.id);
+    return user;
+  };
+}

@@ -1,0 +1,86 @@
+// Whether what a proof rested on is still its user's. The gate asks this of every proof, and a half-finished sign-in
+// asks it again each time that it goes on.
+
+import type { Factors, Users } from '../accounts/directory.ts';
+import type { SignIns } from '../accounts/sign-ins.ts';
+import type { Identity, User } from '../accounts/user.ts';
+import type { ClientList } from '../config/client-list.ts';
+import { invalidGrant, type Refusal } from '../errors.ts';
+import type { LdapUsers } from '../ldap/users.ts';
+import { emailKey } from '../values/email.ts';
+import { proofInvalid } from './connector.ts';
+import type { Basis, Proved } from './proof.ts';
+
+/** Gives the refusal for the first basis that is lost, or nothing if all still hold. */
+export type FindLostBasis = (proved: Proved) => Promise<Refusal | undefined>;
+
+interface Parts {
+  users: Users;
+  factors: Factors;
+  signIns: SignIns;
+  clients: ClientList;
+  ldap: LdapUsers | undefined;
+  /** Those in the settings. */
+  providerIds: string[];
+}
+
+const REFUSALS: Record<Basis['kind'], () => Refusal> = {
+  mobile: () => invalidGrant('code_invalid', "that number is no longer the user's"),
+  email: () => invalidGrant('code_invalid', "that address is no longer the user's"),
+  identity: () => proofInvalid("that identity is no longer the user's"),
+  ldap_entry: () => invalidGrant('bad_credentials', "that directory entry is no longer the user's"),
+  factor: () => invalidGrant('code_invalid', 'that second factor has been removed'),
+  app_sign_in: () => invalidGrant('scan_expired', "the app's sign-in has ended"),
+  session: () => invalidGrant('sign_in_required', 'the session has ended'),
+};
+
+export function createFindLostBasis({ users, factors, signIns, clients, ldap, providerIds }: Parts): FindLostBasis {
+  async function hasEmail(user: User, email: string): Promise<boolean> {
+    if (!user.emailVerified || emailKey(user.email ?? '') !== email) return false;
+    return !(await ldap?.dropEmailOfAnotherEntry(user));
+  }
+
+  async function hasIdentity(user: User, { providerId, openId, unionId }: Identity): Promise<boolean> {
+    if (!providerIds.includes(providerId)) return false;
+    const byOpenId = await users.findByOpenId(user.tenantId, providerId, openId);
+    if (byOpenId || unionId === undefined) return byOpenId?.id === user.id;
+    const byUnionId = await users.findByUnionId(user.tenantId, unionId);
+    return byUnionId?.id === user.id;
+  }
+
+  async function hasFactor(user: User, factorId: string): Promise<boolean> {
+    const own = await factors.listFor([user.id]);
+    return own.some(({ id }) => id === factorId);
+  }
+
+  async function isAppSignedIn(app: Extract<Basis, { kind: 'app_sign_in' }>): Promise<boolean> {
+    if (!clients.get(app.clientId) || clients.generationOf(app.clientId) !== app.clientGeneration) return false;
+    return (await signIns.findGrant(app.grantId)) !== undefined;
+  }
+
+  async function stillHolds(user: User, basis: Basis): Promise<boolean> {
+    switch (basis.kind) {
+      case 'mobile':
+        return user.mobile === basis.mobile;
+      case 'email':
+        return hasEmail(user, basis.email);
+      case 'identity':
+        return hasIdentity(user, basis.identity);
+      case 'ldap_entry':
+        return user.ldapEntryId === basis.entryId;
+      case 'factor':
+        return hasFactor(user, basis.factorId);
+      case 'app_sign_in':
+        return isAppSignedIn(basis);
+      case 'session':
+        return (await signIns.findSession(basis.sessionId)) !== undefined;
+    }
+  }
+
+  return async ({ user, records }) => {
+    for (const basis of records.flatMap((record) => record.restsOn)) {
+      if (!(await stillHolds(user, basis))) return REFUSALS[basis.kind]();
+    }
+    return undefined;
+  };
+}

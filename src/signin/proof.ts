@@ -1,0 +1,116 @@
+// What a proof returns. The gate (`authenticate.ts`) decides from these records alone, and a half-finished sign-in
+// (`pending.ts`) stores them whole.
+
+import type { Identity, User } from '../accounts/user.ts';
+import { isRefusal } from '../errors.ts';
+import type { Channel } from '../values/channel.ts';
+import type { Id } from '../values/id.ts';
+import { epoch } from '../values/time.ts';
+
+export type ProofMethod =
+  | 'password'
+  | Channel
+  | 'provider'
+  | 'totp'
+  | 'passkey'
+  | 'recovery'
+  | 'scan'
+  | 'session'
+  | 'hook'
+  | 'old_token'
+  | 'earlier_release';
+
+/** Something that was the user's when a proof held, and that can end or pass to someone else. */
+export type Basis =
+  | { kind: 'mobile'; mobile: string }
+  | { kind: 'email'; email: string }
+  | { kind: 'identity'; identity: Identity }
+  | { kind: 'ldap_entry'; entryId: string }
+  | { kind: 'factor'; factorId: string }
+  | { kind: 'app_sign_in'; grantId: string; clientId: string; clientGeneration: number }
+  | { kind: 'session'; sessionId: string };
+
+/** The facts of one proof that has held. Times are in seconds since 1970. */
+export interface ProofRecord {
+  userId: Id;
+  method: ProofMethod;
+  /** What the proof adds to the tokens' `amr` (RFC 8176). */
+  amr: string[];
+  /** When the person proved who they are, or `null` if nobody knows. */
+  provedAt: number | null;
+  /** When we heard of it. That is later than `provedAt` where a provider, an app or a session vouches for the person. */
+  heardAt: number;
+  restsOn: Basis[];
+}
+
+/** What a sign-in asks to change about the account. None of it happens before the sign-in is complete. */
+export interface AccountChanges {
+  passwordHash?: string;
+  link?: { identity: Identity; avatar?: string };
+  /** An identity that is already linked, and now comes with a unionId. */
+  withUnionId?: Identity;
+  /** A proved number, for a user who had none. */
+  mobile?: string;
+}
+
+/** All that a sign-in has proved so far. */
+export interface Proved {
+  readonly user: User;
+  /** In the order in which they held. */
+  readonly records: readonly [ProofRecord, ...ProofRecord[]];
+  readonly changes: AccountChanges;
+}
+
+/** What a proof knows. Without `provedAt`, the person has proved it just now. */
+type Facts = Pick<ProofRecord, 'method'> & Partial<Pick<ProofRecord, 'amr' | 'provedAt' | 'restsOn'>>;
+
+function recordOf(user: User, facts: Facts): ProofRecord {
+  const heardAt = epoch();
+  const { method, amr = [], provedAt = heardAt, restsOn = [] } = facts;
+  return { userId: user.id, method, amr, provedAt, heardAt, restsOn };
+}
+
+export function firstProof(user: User, facts: Facts): Proved {
+  return { user, records: [recordOf(user, facts)], changes: {} };
+}
+
+export function withProof(proved: Proved, facts: Facts): Proved {
+  return { ...proved, records: [...proved.records, recordOf(proved.user, facts)] };
+}
+
+export function withChanges(proved: Proved, changes: AccountChanges): Proved {
+  return { ...proved, changes: { ...proved.changes, ...changes } };
+}
+
+/** The `amr` of a sign-in. It is `undefined` if no proof has a name in RFC 8176. */
+export function amrOf({ records }: Proved): string[] | undefined {
+  const amr = new Set(records.flatMap((record) => record.amr));
+  return amr.size > 0 ? [...amr] : undefined;
+}
+
+/**
+ * The `auth_time` of a sign-in: when the person last proved who they are. A sign-in that began with someone's word for
+ * an earlier proof keeps the time of that proof, even after a second factor. It is `undefined` if nobody knows that time.
+ */
+export function authTimeOf({ records }: Proved): number | undefined {
+  const [first] = records;
+  if (first.provedAt === null) return undefined;
+  if (first.provedAt < first.heardAt) return first.provedAt;
+  return Math.max(...records.map((record) => record.provedAt ?? 0));
+}
+
+/** Whether the person had proved who they are at most `within` seconds before this sign-in began. */
+export function beganRecently({ records }: Proved, within: number): boolean {
+  const [{ provedAt, heardAt }] = records;
+  return provedAt !== null && heardAt - provedAt <= within;
+}
+
+/** Runs a check that is aimed at `user`, so that the audit trail can name them if it refuses. */
+export async function aimedAt<T>(user: User | undefined, check: () => T | Promise<T>): Promise<T> {
+  try {
+    return await check();
+  } catch (error) {
+    if (isRefusal(error)) error.userId ??= user?.id;
+    throw error;
+  }
+}

@@ -24,11 +24,11 @@ function replaceParams(ctx: Context, given: HookRequest['params']): void {
   stateOf(ctx).body = Promise.resolve(inBody ? params : {});
 }
 
-/** The `rewriteRequest` hook. `leavesBody` is for the routes whose body only oidc-provider can read. */
+/** The `rewriteRequest` hook. */
 export const rewriteRequests =
-  (rewrite: NonNullable<Hooks['rewriteRequest']>, leavesBody: (path: string) => boolean): Middleware =>
+  (rewrite: NonNullable<Hooks['rewriteRequest']>): Middleware =>
   async (ctx, next) => {
-    const body = leavesBody(ctx.path) ? {} : await readLooseBody(ctx);
+    const body = await readLooseBody(ctx);
     const sent = { method: ctx.method, path: ctx.path, headers: { ...ctx.headers }, params: { ...body, ...ctx.query } };
     const { method, path, headers, params } = (await rewrite(sent)) ?? {};
     if (path !== undefined && !/^\/[^?#\s]*$/.test(path))
@@ -37,6 +37,8 @@ export const rewriteRequests =
     if (method) ctx.method = method.toUpperCase();
     if (path) ctx.path = canonicalPath(path);
     if (headers) replaceHeaders(ctx, headers);
-    if (params) replaceParams(ctx, params);
+    // A GET has no body, so what came in one would be lost.
+    const hasBecomeGet = ctx.method === 'GET' && sent.method !== 'GET';
+    if (params || hasBecomeGet) replaceParams(ctx, params ?? sent.params);
     await next();
   };

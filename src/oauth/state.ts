@@ -38,6 +38,8 @@ export interface ClientRequest {
 /** What our code keeps for the length of a request that oidc-provider answers. */
 export interface OAuthState extends RequestState {
   request?: ClientRequest;
+  /** The body of a registration, where one of our layers has read it before oidc-provider. */
+  metadata?: object;
   /** The parameter `token` of an introspection or a revocation, as it was sent. oidc-provider sees its `tokenId`. */
   sentToken?: string;
   /** On the token or code that the request presents. */

@@ -9,8 +9,8 @@ import { rewriteRequests } from '../http/rewrite.ts';
 import { cors } from '../oauth/clients/cors.ts';
 import { resolveTenantStep } from '../oauth/clients/tenant.ts';
 import { clientRequests, readForm, resolveAlias, type TokenAlias } from '../oauth/grants/request.ts';
-import { ROUTES } from '../oauth/provider/paths.ts';
 import { redirectPostedPages } from '../oauth/provider/posted-pages.ts';
+import { handOverReadBodies } from '../oauth/provider/read-bodies.ts';
 import { limitAnonymousPages } from '../pages/anonymous-guard.ts';
 import { renderBareAnswers } from '../pages/screens.ts';
 import { acceptSpringRequests, endReplacedTokens, tokenInQuery } from '../spring/compat.ts';
@@ -84,13 +84,14 @@ export async function assemble(backend: Backend, issuer: string, gatherMetrics?:
       reshapeAnswers({ envelopes, hooks, clients, clientAuthentication, failures }),
     metrics?.measure,
     edge(issuer, failures, log),
-    hooks.rewriteRequest && rewriteRequests(hooks.rewriteRequest, (path) => path === ROUTES.registration),
+    hooks.rewriteRequest && rewriteRequests(hooks.rewriteRequest),
     cors(clients, issuer),
     tokenInQuery(tokens),
     redirectPostedPages(views.base),
     limitAnonymousPages(limits.anonymous, errorPage),
     settings.captcha.paths.length > 0 && captchaGuard.layer,
     dispatch(router),
+    handOverReadBodies,
     clientRequests({ aliases, clientAuthentication, requestSteps, answerDirectly, answerSteps }),
     protocol.revokeOldTokens,
     renderBareAnswers(views, errorPage),

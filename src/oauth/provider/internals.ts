@@ -112,6 +112,19 @@ export function interceptParams(
   });
 }
 
+/** Has oidc-provider take what `instead` gives, if anything, for the body of a request. */
+export function supplyBodies(provider: Provider, instead: (ctx: KoaContextWithOIDC) => object | undefined): void {
+  type Holder = Oidc & { ctx: KoaContextWithOIDC; suppliedBody?: object };
+  Object.defineProperty(provider.OIDCContext.prototype, 'body', {
+    get(this: Holder) {
+      return this.suppliedBody;
+    },
+    set(this: Holder, read: object) {
+      this.suppliedBody = instead(this.ctx) ?? read;
+    },
+  });
+}
+
 /** What `check` throws ends the request. */
 export function whenClientIsKnown(ctx: KoaContextWithOIDC, check: () => unknown): void {
   (ctx.oidc as unknown as EventEmitter).once('assign.client', check);

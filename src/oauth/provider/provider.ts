@@ -21,6 +21,7 @@ import { LOOSE_MATCHES } from '../clients/redirects.ts';
 import type { Resources } from '../clients/resources.ts';
 import { isListedAddress, restrictMetadata, type SelfRegisteredClients } from '../clients/self-registered.ts';
 import { resolveTenantNames, tenantOf } from '../clients/tenant.ts';
+import { oauthState } from '../state.ts';
 import type { TokenFamilies } from '../tokens/families.ts';
 import type { KeyRing } from '../tokens/key-ring.ts';
 import * as time from '../tokens/lifetimes.ts';
@@ -179,6 +180,7 @@ export function createProvider(parts: Parts): Provider {
     adjustParams(ctx, params);
     parts.formState.restore(ctx, params);
   });
+  internals.supplyBodies(provider, (ctx) => oauthState(ctx).metadata);
   internals.allowMoreRedirects(
     provider,
     (client, uri) => LOOSE_MATCHES.redirect(entryOf(client), uri),

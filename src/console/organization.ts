@@ -1,3 +1,4 @@
+import { parseId } from '../values/id.ts';
 import { changesIn, type Fields } from './fields.ts';
 import { type ConsolePage, pick, type Visit } from './page.ts';
 
@@ -8,6 +9,8 @@ const NEW_DEPARTMENT: Fields = { number: 'required', ...DEPARTMENT };
 const TENANT: Fields = { name: 'required', external_id: 'text' };
 const NEW_TENANT: Fields = { number: 'required', ...TENANT };
 
+const ROLES_ON_PAGE = 100;
+
 type Branch = { id: unknown; children: Branch[] };
 
 const flatten = (branches: Branch[]): Branch[] => branches.flatMap((one) => [one, ...flatten(one.children)]);
@@ -17,12 +20,20 @@ const inTenant = ({ query }: Visit) => pick(query, 'tenant_id');
 /** In a form, `id` says which row it is about. */
 const withId = ({ number, ...rest }: Record<string, unknown>) => ({ id: number, ...rest });
 
+/** The API gives all of a tenant's roles. Each has two forms here, and drawing thousands would hold up every other request. */
+async function pageOfRoles(visit: Visit) {
+  const { items } = await visit.api<{ items: object[] }>('GET /roles', { query: inTenant(visit) });
+  const start = Number(parseId(visit.query.cursor ?? '0', 'cursor'));
+  const end = start + ROLES_ON_PAGE;
+  return { items: items.slice(start, end), next_cursor: end < items.length ? String(end) : null };
+}
+
 export const organizationPages: ConsolePage[] = [
   {
     path: '/roles',
     template: 'roles',
     load: async (visit) => ({
-      roles: await visit.api('GET /roles', { query: inTenant(visit) }),
+      roles: await pageOfRoles(visit),
       tenants: await visit.api('GET /tenants'),
       fields: ROLE,
       newFields: NEW_ROLE,

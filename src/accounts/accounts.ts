@@ -39,6 +39,9 @@ export interface PasswordTerms {
   keepGrant?: string;
 }
 
+/** What this server can sign a user in by, beside a password: the ids of its providers, and whether it sends codes. */
+export type WorkingWays = { providers: string[] } & Record<Channel, boolean>;
+
 export type Accounts = ReturnType<typeof createAccounts>;
 
 export const newStamp = () => randomBytes(12).toString('base64url');
@@ -271,12 +274,7 @@ export function createAccounts(parts: Parts) {
     },
 
     /** With `working`, as when users do it themselves, it never takes away the last of the ways in that work today. */
-    async unlink(
-      user: User,
-      which: IdentityFilter,
-      origin: Origin,
-      working?: { providers: string[] } & Record<Channel, boolean>,
-    ) {
+    async unlink(user: User, which: IdentityFilter, origin: Origin, working?: WorkingWays) {
       const hasOtherWay =
         user.passwordHash !== null ||
         user.ldapEntryId !== null ||

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Accounts } from '../accounts/accounts.ts';
+import type { Accounts, WorkingWays } from '../accounts/accounts.ts';
 import type { Identities, Users } from '../accounts/directory.ts';
 import type { Organization } from '../accounts/organization.ts';
 import type { RoleCatalog } from '../accounts/roles.ts';
@@ -35,6 +35,7 @@ interface Parts {
   identities: Identities;
   factors: SecondFactors;
   ownSignIns: OwnSignIns;
+  workingWays: WorkingWays;
   limits: Limits;
   accounts: Accounts;
   organization: Organization;

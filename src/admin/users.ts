@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Accounts } from '../accounts/accounts.ts';
+import type { Accounts, WorkingWays } from '../accounts/accounts.ts';
 import { type Identities, USER_STATES, type Users } from '../accounts/directory.ts';
 import { userToJson, userWithIdentities } from '../accounts/json.ts';
 import { isSearchCursor, type SearchUsers } from '../accounts/search.ts';
@@ -67,9 +67,12 @@ interface Parts {
   identities: Identities;
   factors: SecondFactors;
   ownSignIns: OwnSignIns;
+  workingWays: WorkingWays;
 }
 
-export function userRoutes(route: Route, { accounts, users, searchUsers, identities, factors, ownSignIns }: Parts) {
+export function userRoutes(route: Route, parts: Parts) {
+  const { accounts, users, searchUsers, identities, factors, ownSignIns, workingWays } = parts;
+
   /** Another tenant's user looks like none. */
   async function find(admin: Administrator, id: Id) {
     const found = await users.findById(id);
@@ -168,7 +171,10 @@ export function userRoutes(route: Route, { accounts, users, searchUsers, identit
       summary: "Unlink a user's identities at a provider, or one of them",
       query: z.strictObject({ open_id: z.string().optional() }),
       async run({ admin, id, path: { providerId = '' }, query }) {
-        await accounts.unlink(await find(admin, id), { providerId, openId: query.open_id }, admin);
+        const found = await find(admin, id);
+        // Administrators may take away another user's last way in, but must not lock themselves out.
+        const mustKeepOneOf = found.id === admin.actor ? workingWays : undefined;
+        await accounts.unlink(found, { providerId, openId: query.open_id }, admin, mustKeepOneOf);
       },
     }),
     route('get', '/api/users/:id/factors', {

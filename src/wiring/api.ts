@@ -89,6 +89,7 @@ export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol
       identities,
       factors,
       ownSignIns: protocol.ownSignIns,
+      workingWays: { providers: providers.all.map(({ id }) => id), ...codes.canSend },
       limits,
       accounts,
       organization,

@@ -5,7 +5,7 @@ import { ok, refused } from '../support/api.js';
 import { DATABASES, describeOn } from '../support/backends.js';
 import { cli, cliFails, cliJson } from '../support/cli.js';
 import { addTotp } from '../support/factors.js';
-import { OWN_APP, writeFiles } from '../support/home.js';
+import { OWN_APP, PASSWORD, writeFiles } from '../support/home.js';
 import { tempDir } from '../support/processes.js';
 import { newMobile, UNTHROTTLED, verifiedEmail } from '../support/server.js';
 import { useSlapd } from '../support/slapd.js';
@@ -171,6 +171,14 @@ describe('with no directory, an ldap_entry_id', () => {
     await server.stores.directory.users.update(user.id, { ldapEntryId: 'stored' });
     ok(await server.admin(`PATCH /users/${user.id}`, { ldap_entry_id: 'stored' }));
     ok(await server.admin(`PATCH /users/${user.id}`, { ldap_entry_id: null }));
+  });
+
+  it('that is already stored can be cleared by command, to give the user a password again', async () => {
+    const { id, username } = await server.addUser();
+    await server.stores.directory.users.update(id, { ldapEntryId: 'stored too', passwordHash: null });
+    await cliJson(server.home, ['users', 'edit', username, '--ldap-entry-id', '']);
+    await cliJson(server.home, ['users', 'passwd', username], { input: PASSWORD });
+    ok(await server.password(username));
   });
 
   it('is imported with a note', async () => {

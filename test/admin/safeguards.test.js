@@ -4,7 +4,7 @@ import { DATABASES, describeOn } from '../support/backends.js';
 import { cli, cliFails, cliJson } from '../support/cli.js';
 import { makeHome, writeFiles } from '../support/home.js';
 import { tempDir, times } from '../support/processes.js';
-import { openHome } from '../support/server.js';
+import { openHome, verifiedEmail } from '../support/server.js';
 import { useAdminServer } from './support.js';
 
 describeOn(DATABASES, 'the admin API', (backend) => {
@@ -98,4 +98,28 @@ describeOn(DATABASES, "a new user's id", (backend) => {
       expect(new Set(ids).size).to.equal(5);
       for (const id of ids) expect(id).to.be.within(2_000_000_603, 2_000_002_000);
     }));
+});
+
+describe('an administrator who unlinks their own identity', () => {
+  const server = useAdminServer();
+
+  async function unlinkOwn(fields) {
+    const admin = await server.administrator('2');
+    const { id } = admin.user;
+    await server.stores.accounts.link(admin.user, { providerId: 'github', openId: id }, {});
+    await server.stores.directory.users.update(id, fields);
+    return server.admin(`DELETE /users/${id}/identities/github`, undefined, admin);
+  }
+
+  it('is refused where it is their last way in', async () => {
+    refused(await unlinkOwn({ passwordHash: null, mobile: null }), 400, 'last_way_in');
+  });
+
+  it('is refused where they have only an address that no code can be sent to', async () => {
+    refused(await unlinkOwn({ passwordHash: null, mobile: null, ...verifiedEmail() }), 400, 'last_way_in');
+  });
+
+  it('may do so while they have a password', async () => {
+    ok(await unlinkOwn({ mobile: null }), 204);
+  });
 });

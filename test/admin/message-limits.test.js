@@ -90,6 +90,16 @@ for (const [channel, { field, outbox }] of Object.entries(CHANNELS)) {
   });
 }
 
+describe('without email.perTenantPerDay', () => {
+  const server = useAdminServer({ mail: true, settings: { ...CODE_SETTINGS, sms: { perTenantPerDay: 1 } } });
+  const ask = async () => askCode(server, 'email', await server.addUser({ tenantId: '2', ...verifiedEmail() }));
+
+  it("a tenant's share of email codes is that of SMS codes", async () => {
+    ok(await ask());
+    refused(await ask(), 429, 'email_total');
+  });
+});
+
 describe('notices to one mailbox', () => {
   const server = useAdminServer({ mail: true });
   const email = 'stranger@example.com';

@@ -113,7 +113,7 @@ describe('a token for one API', () => {
   });
 
   it('has no scope that its client lacks, and is reused for the same API alone', async () => {
-    refused(await signIn({ resource: NOTES }, 'app'), 400, 'invalid_target');
+    refused(await server.token({ grant_type: 'client_credentials', resource: NOTES }), 400, 'invalid_target');
     refused(await signIn({ resource: NOTES, scope: 'notes:write' }), 400, 'invalid_scope');
     const { username } = await server.addUser();
     const tokens = [];

@@ -25,6 +25,9 @@ export function createResources(listed: Settings['resources']) {
     client.audience.includes(name) ||
     scopesOf(apis.get(name)?.scope).some((scope) => allowedScopes(client).includes(scope));
 
+  /** The APIs that a client may ask a token for. */
+  const choicesOf = (client: Client) => [...client.audience, ...apis.keys()].filter((name) => isOpenTo(client, name));
+
   /** The part of `scope` that a token for these APIs carries. */
   function narrowScope(scope: string | undefined, audience: string[] | undefined): string | undefined {
     if (!audience) return scope;
@@ -39,6 +42,7 @@ export function createResources(listed: Settings['resources']) {
     scopes: [...apis.values()].flatMap(({ scope }) => scopesOf(scope)),
     narrowScope,
     isOpenTo,
+    choicesOf,
 
     /** Whether a token for these is of no use anywhere else, not even to an API that checks no audience. */
     isExclusive: (audience: string[] | undefined) => audience?.every((name) => apis.has(name)) ?? false,
@@ -49,7 +53,7 @@ export function createResources(listed: Settings['resources']) {
     /** The APIs that a request names. Where some were `granted` at the sign-in, it may choose among those alone. */
     pick(client: Client, { resource, audience }: Targets, granted?: string[]): string[] | undefined {
       if (resource.length + audience.length === 0 && !client.self_registered) return granted;
-      const choices = granted ?? [...client.audience, ...apis.keys()].filter((name) => isOpenTo(client, name));
+      const choices = granted ?? choicesOf(client);
       const find = (sent: string) => choices.find((name) => isSameName(name, sent));
       const picked = new Set(
         audience.flatMap((sent) => find(sent) ?? sent.split(' ').flatMap((part) => find(part) ?? [])),

@@ -18,8 +18,8 @@ import { oauthState } from '../state.ts';
 import type { TokenFamilies } from '../tokens/families.ts';
 import { issueTokens } from './issue.ts';
 import type { MfaTokens } from './mfa-tokens.ts';
-import { sentParams, sentTargets } from './request.ts';
-import { settleTerms } from './terms.ts';
+import { sentParams } from './request.ts';
+import { settleTerms, userGrantTargets } from './terms.ts';
 import type { FindGrant, GrantRequest, UserGrant } from './user-grant.ts';
 
 interface Parts {
@@ -69,7 +69,7 @@ export function registerUserGrants(parts: Parts, grants: [name: string, grant: U
       oauthState(ctx).request?.grant ??
       (typeof registered === 'function' ? await registered(params, client, jkt) : registered);
     const { method = name } = grant;
-    const targets = grant.audience ? { resource: grant.audience, audience: [] } : sentTargets(ctx);
+    const targets = grant.audience ? { resource: grant.audience, audience: [] } : userGrantTargets(ctx, resources);
     const scope = settleTerms(ctx, resources, grant.scope ?? params.scope, targets);
 
     const attempt: Attempt = {

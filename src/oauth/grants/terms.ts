@@ -3,6 +3,16 @@ import { clientOf } from '../clients/entries.ts';
 import type { Resources, Targets } from '../clients/resources.ts';
 import { resolveScope } from '../clients/scopes.ts';
 import { oauthState } from '../state.ts';
+import { sentTargets } from './request.ts';
+
+/**
+ * The APIs that a request for one of our own grants names. Old apps send a `resource` that means nothing here, so it is
+ * ignored for a client that has no API to choose from.
+ */
+export function userGrantTargets(ctx: KoaContextWithOIDC, resources: Resources): Targets {
+  const hasChoice = resources.choicesOf(clientOf(ctx)).length > 0;
+  return hasChoice ? sentTargets(ctx) : { resource: [], audience: [] };
+}
 
 /** Settles what a new sign-in or a client's own token is for. It notes the APIs in the state, and gives the scope. */
 export function settleTerms(

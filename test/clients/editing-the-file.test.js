@@ -1,8 +1,9 @@
-import { readFileSync } from 'node:fs';
+import fs, { readFileSync } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { expect } from 'chai';
 import { clientsFile, loadClients } from '../../src/config/home.ts';
 import { useAdminServer } from '../admin/support.js';
-import { ok } from '../support/api.js';
+import { ok, refused } from '../support/api.js';
 import { cliJson } from '../support/cli.js';
 import { makeHome, writeFiles } from '../support/home.js';
 
@@ -90,5 +91,51 @@ describe("the comments in a client's entry", () => {
       ok(await server.admin('DELETE /clients/shop'), 204);
       expectCommentsKept(server.home);
     });
+  });
+});
+
+describe('a save that meets an edit of clients.json by hand', () => {
+  const server = useAdminServer({ settings: { admin: { editClients: true } } });
+  const { writeFileSync } = fs;
+
+  function replaceWriteFile(write) {
+    fs.writeFileSync = write;
+    syncBuiltinESMExports();
+  }
+  afterEach(() => replaceWriteFile(writeFileSync));
+
+  /** Has an editor save the file once, after the server has read it and just as the server takes its lock. */
+  function editMeanwhile() {
+    const edited = `// Edited by hand\n${textIn(server.home)}`;
+    replaceWriteFile((path, ...rest) => {
+      if (String(path).endsWith('clients.json.lock')) {
+        replaceWriteFile(writeFileSync);
+        writeFileSync(clientsFile(server.home), edited);
+      }
+      writeFileSync(path, ...rest);
+    });
+    return edited;
+  }
+
+  const SAVES = {
+    'POST /clients': { client_id: 'new', type: 'service' },
+    'PATCH /clients/web': { client_name: 'Renamed' },
+    'POST /clients/web/secret': {},
+    'DELETE /clients/web': undefined,
+  };
+  for (const [line, body] of Object.entries(SAVES)) {
+    it(`is refused at ${line}, and leaves the edit as it is`, async () => {
+      const edited = editMeanwhile();
+      refused(await server.admin(line, body), 409, 'clients_changed');
+      expect(textIn(server.home)).to.equal(edited);
+    });
+  }
+
+  it('goes through when it is tried again, and keeps the edit', async () => {
+    const edited = editMeanwhile();
+    const rename = () => server.admin('PATCH /clients/app', { client_name: 'Renamed' });
+    refused(await rename(), 409, 'clients_changed');
+    ok(await rename());
+    expect(textIn(server.home).split('\n')[0]).to.equal(edited.split('\n')[0]);
   });
 });

@@ -46,6 +46,7 @@ describeOn(EVERY_BACKEND, 'authorization_code', (backend) => {
     expect(await oidc.fetchUserInfo(config, tokens.access_token, user.id)).to.eql({
       sub: user.id,
       preferred_username: user.username,
+      tenant_id: 1,
       name: '张三',
       nickname: '张三',
       email: 'zhang@example.com',

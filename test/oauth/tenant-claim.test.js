@@ -1,13 +1,18 @@
 import { expect } from 'chai';
 import { decodeJwt } from 'jose';
+import * as oidc from 'openid-client';
 import { ok } from '../support/api.js';
-import { appClient, webClient } from '../support/home.js';
+import { appClient, CALLBACK, webClient } from '../support/home.js';
 import { UNTHROTTLED, useServer } from '../support/server.js';
 import { authorizeUrl, codeFor, createVisitor, exchange, passThrough, signInOn } from '../support/visitor.js';
 
 describe("a user's tenant", () => {
   const server = useServer({
-    settings: UNTHROTTLED,
+    settings: {
+      ...UNTHROTTLED,
+      resources: { 'https://notes.example/': { scope: 'notes' } },
+      registration: { dynamic: true },
+    },
     clients: [
       webClient('implicit', { response_types: ['code', 'id_token'] }),
       webClient('discreet', { token_claims: [] }),
@@ -50,6 +55,20 @@ describe("a user's tenant", () => {
 
   it('is its external id for a spring_compat client, as in the access token', async () => {
     expect(decodeJwt((await signIn('spring')).id_token)).to.include({ tenant_id: 'branch' });
+  });
+
+  it('is not told to a client that registered itself', async () => {
+    const json = { redirect_uris: [CALLBACK], token_endpoint_auth_method: 'none' };
+    const { client_id } = ok(await server.call('/oauth/register', { json }), 201);
+    const code_verifier = oidc.randomPKCECodeVerifier();
+    const pkce = {
+      code_challenge: await oidc.calculatePKCECodeChallenge(code_verifier),
+      code_challenge_method: 'S256',
+    };
+    const code = await codeFor(server, await addUser(), { client_id, scope: 'openid notes', tenant_id: 2, ...pkce });
+
+    const { id_token } = ok(await exchange(server, code, null, { client_id, code_verifier }));
+    expect(decodeJwt(id_token)).not.to.have.property('tenant_id');
   });
 
   async function fieldsOnConsentPage(scope) {

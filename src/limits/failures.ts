@@ -45,11 +45,6 @@ export function createFailureLimits(store: Store) {
     isAnySpent: async (limits: Limit[]) =>
       (await Promise.all(limits.map(async ({ key, most }) => (await store.count(key)) >= most))).includes(true),
 
-    /** Takes back one failure that `attempt` has counted. */
-    async forgive(tallies: Tally[]): Promise<void> {
-      await Promise.all(tallies.map(({ key }) => store.release(key)));
-    },
-
     /** Runs `check` if every tally has a failure left, and counts one against each if it gives `false`. */
     async attempt(tallies: Tally[], check: () => Promise<boolean>, allowance = Number.POSITIVE_INFINITY) {
       const placed: Tally[] = [];

@@ -21,8 +21,6 @@ export interface Guess {
   right: boolean;
   /** The limit that this guess has used up, if any. */
   lockedOut?: Limit;
-  /** Takes a wrong guess out of the counts again. */
-  forgive(): Promise<void>;
 }
 
 /** `allowance` is how many failures may have gone before without a captcha. */
@@ -46,6 +44,8 @@ interface Parts {
 export function createLockout({ settings, store, vault, addressLimits, failureLimits }: Parts) {
   const nameOf = ({ tenantId, username }: Account) => vault.fingerprint(tenantId, usernameKey(username));
   const exemptionKey = (account: Account) => `exempt:${nameOf(account)}`;
+  const familiarKey = (account: Account, { address }: Caller) =>
+    `familiar:${vault.fingerprint(nameOf(account), networkOf(address))}`;
   const accountLimit = (account: Account, familiar: boolean): Limit => ({
     key: `failures:${familiar ? 'familiar' : 'account'}:${nameOf(account)}`,
     most: settings.failures,
@@ -54,7 +54,12 @@ export function createLockout({ settings, store, vault, addressLimits, failureLi
     description: 'too many failed sign-ins for this account',
   });
 
+  async function isFamiliar(account: Account, caller: Caller): Promise<boolean> {
+    return (await store.get(familiarKey(account, caller))) !== undefined;
+  }
+
   return {
+    isFamiliar,
     holds: (account: Account) =>
       failureLimits.isAnySpent([true, false].map((familiar) => accountLimit(account, familiar))),
 
@@ -68,10 +73,9 @@ export function createLockout({ settings, store, vault, addressLimits, failureLi
 
     /** Refuses a caller who is locked out. Else gives the function that makes one guess. */
     async startGuess(account: Account, caller: Caller): Promise<MakeGuess> {
-      const familiarKey = `familiar:${vault.fingerprint(nameOf(account), networkOf(caller.address))}`;
       const addressLimit = addressLimits.limitFor('wrongPasswords', caller);
       const [familiar, exempt, ofOwner, ofStrangers, ofAddress] = await Promise.all([
-        store.get(familiarKey),
+        isFamiliar(account, caller),
         store.get(exemptionKey(account)),
         failureLimits.read(accountLimit(account, true)),
         failureLimits.read(accountLimit(account, false)),
@@ -83,7 +87,7 @@ export function createLockout({ settings, store, vault, addressLimits, failureLi
 
       const noteSuccess = () =>
         Promise.all([
-          store.set(familiarKey, {}, FAMILIAR_TTL),
+          store.set(familiarKey(account, caller), {}, FAMILIAR_TTL),
           ofAccount.failures > 0 && store.resetCount(ofAccount.key),
           exempt && store.delete(exemptionKey(account)),
         ]);
@@ -92,10 +96,10 @@ export function createLockout({ settings, store, vault, addressLimits, failureLi
         const right = await failureLimits.attempt(tallies, check, allowance);
         if (right) {
           await noteSuccess();
-          return { right, forgive: async () => {} };
+          return { right };
         }
         const lockedOut = tallies.find(({ failures, most }) => failures + 1 === most);
-        return { right, lockedOut, forgive: () => failureLimits.forgive(tallies) };
+        return { right, lockedOut };
       };
     },
   };

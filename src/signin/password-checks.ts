@@ -7,7 +7,7 @@ import { invalidGrant } from '../errors.ts';
 import type { LdapUsers } from '../ldap/users.ts';
 import type { Guess, Lockout, MakeGuess } from '../limits/lockout.ts';
 import type { Attempt } from './attempt.ts';
-import { aimedAt } from './proof.ts';
+import { aim } from './proof.ts';
 
 /** An account that a password may be for. */
 export interface Candidate {
@@ -80,15 +80,18 @@ export function createPasswordChecks({ users, ldap, passwords, lockout }: Parts)
       });
       if (!entry || !guess.right) return { aimedAt: user, guess };
 
-      await aimedAt(user, () => {
-        if (hasExpired) throw invalidGrant('ldap_password_expired', 'change the password in the directory first');
-        if (entry.isDisabled && !user) throw invalidGrant('account_disabled', 'the account is disabled');
-      });
+      if (hasExpired)
+        throw aim(invalidGrant('ldap_password_expired', 'change the password in the directory first'), user);
+      if (entry.isDisabled && !user) throw invalidGrant('account_disabled', 'the account is disabled');
       return { user: user ?? (await directory.create(entry, caller)), aimedAt: user, guess };
     };
   }
 
   return {
+    /** Whether the account's password has been right before at the caller's address. */
+    isFamiliar: ({ tenantId, caller }: Attempt, { countsAs }: Candidate) =>
+      lockout.isFamiliar({ tenantId, username: countsAs }, caller),
+
     /** Refuses a caller who is locked out of the account. Else gives the function that checks one password. */
     async begin(attempt: Attempt, candidate: Candidate): Promise<Check> {
       const { tenantId, caller } = attempt;

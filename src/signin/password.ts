@@ -10,7 +10,7 @@ import type { Id } from '../values/id.ts';
 import { asMobile } from '../values/mobile.ts';
 import type { Attempt } from './attempt.ts';
 import type { Candidate, PasswordChecks, Verdict } from './password-checks.ts';
-import { aimedAt, type Basis, firstProof, type Proved } from './proof.ts';
+import { aim, type Basis, firstProof, type Proved } from './proof.ts';
 
 export interface PasswordCredentials {
   username: string;
@@ -74,14 +74,10 @@ export function createPasswordProof({ settings, users, checks, addressLimits, ca
     return { named, contactOwner: { user: byContact, countsAs: byContact.username } };
   }
 
+  /** Notes the guess that has used up a limit. */
   function noteLockout({ tenantId, caller }: Attempt, { aimedAt: user, guess }: Verdict): void {
     if (!guess.lockedOut) return;
     audit('signin.locked_out', caller, { tenantId, userId: user?.id, details: { reason: guess.lockedOut.reason } });
-  }
-
-  async function refuse(attempt: Attempt, verdict: Verdict): Promise<never> {
-    noteLockout(attempt, verdict);
-    return aimedAt(verdict.aimedAt, () => Promise.reject(badCredentials()));
   }
 
   async function checkOne(attempt: Attempt, named: Candidate, credentials: PasswordCredentials): Promise<User> {
@@ -89,41 +85,50 @@ export function createPasswordProof({ settings, users, checks, addressLimits, ca
     const check = await checks.begin(attempt, named);
     const allowance = await captchas.allowance(attempt.captchaMode, attempt.caller, credentials.imageCode);
     const verdict = await check(credentials.password, allowance);
-    return verdict.user ?? refuse(attempt, verdict);
+    if (verdict.user) return verdict.user;
+    noteLockout(attempt, verdict);
+    throw aim(badCredentials(), verdict.aimedAt);
   }
 
   /** Gives the refusal as a value if the account's limits turn the guess away, so that another account can be tried. */
   async function tryWithinLimits(attempt: Attempt, candidate: Candidate, password: string, allowance: number) {
     try {
       const check = await checks.begin(attempt, candidate);
-      return await check(password, allowance);
+      const verdict = await check(password, allowance);
+      noteLockout(attempt, verdict);
+      return verdict;
     } catch (error) {
       if (isTurnedAway(error)) return error;
       throw error;
     }
   }
 
+  /** The likelier account comes first, so that one person's right passwords do not count as guesses at the other's. */
+  async function inOrderToTry(attempt: Attempt, { named, contactOwner }: Required<Candidates>): Promise<Candidate[]> {
+    const [isUsualForName, isUsualForContact] = await Promise.all([
+      checks.isFamiliar(attempt, named),
+      checks.isFamiliar(attempt, contactOwner),
+    ]);
+    return isUsualForContact && !isUsualForName ? [contactOwner, named] : [named, contactOwner];
+  }
+
   /**
    * Anyone may take a number as their username, and that must not keep the number's owner out. So each of the two
-   * accounts is tried within its own limits. A refusal is always the username's, and does not show the other account.
+   * accounts is tried within its own limits. A wrong guess at one counts even if the password is the other's, or
+   * that user could guess without limit by changing their own password.
    */
   async function checkBoth(attempt: Attempt, both: Required<Candidates>, credentials: PasswordCredentials) {
     const { password, imageCode } = credentials;
     const allowance = await captchas.allowance(attempt.captchaMode, attempt.caller, imageCode);
 
-    const byName = await tryWithinLimits(attempt, both.named, password, allowance);
-    if (!isRefusal(byName) && byName.user) return byName.user;
-
-    const byContact = await tryWithinLimits(attempt, both.contactOwner, password, allowance);
-    if (!isRefusal(byContact) && byContact.user) {
-      // It was no guess at the username after all.
-      if (!isRefusal(byName)) await byName.guess.forgive();
-      return byContact.user;
+    // A refusal is always the username's, and does not show that there is another account.
+    let refusal = badCredentials();
+    for (const candidate of await inOrderToTry(attempt, both)) {
+      const outcome = await tryWithinLimits(attempt, candidate, password, allowance);
+      if (!isRefusal(outcome) && outcome.user) return outcome.user;
+      if (isRefusal(outcome) && candidate === both.named) refusal = outcome;
     }
-
-    if (!isRefusal(byContact)) noteLockout(attempt, byContact);
-    if (isRefusal(byName)) throw byName;
-    return refuse(attempt, byName);
+    throw aim(refusal, both.named.user);
   }
 
   return {

@@ -2,7 +2,7 @@
 // (`pending.ts`) stores them whole.
 
 import type { Identity, User } from '../accounts/user.ts';
-import { isRefusal } from '../errors.ts';
+import { isRefusal, type Refusal } from '../errors.ts';
 import type { Channel } from '../values/channel.ts';
 import type { Id } from '../values/id.ts';
 import { epoch } from '../values/time.ts';
@@ -43,10 +43,18 @@ export interface ProofRecord {
   restsOn: Basis[];
 }
 
+/** An identity to give to a user, and the picture that they get with it if they have none. */
+export interface Link {
+  identity: Identity;
+  avatar?: string;
+}
+
 /** What a sign-in asks to change about the account. None of it happens before the sign-in is complete. */
 export interface AccountChanges {
   passwordHash?: string;
-  link?: { identity: Identity; avatar?: string };
+  /** The new password is the expired one again. The sign-in cannot complete until another is sent. */
+  repeatsPassword?: boolean;
+  link?: Link;
   /** An identity that is already linked, and now comes with a unionId. */
   withUnionId?: Identity;
   /** A proved number, for a user who had none. */
@@ -105,12 +113,17 @@ export function beganRecently({ records }: Proved, within: number): boolean {
   return provedAt !== null && heardAt - provedAt <= within;
 }
 
-/** Runs a check that is aimed at `user`, so that the audit trail can name them if it refuses. */
+/** Marks a refusal with the user at whom the sign-in was aimed, so that the audit trail can name them. */
+export function aim(refusal: Refusal, user: User | undefined): Refusal {
+  refusal.userId ??= user?.id;
+  return refusal;
+}
+
+/** Runs a check that is aimed at `user`, and marks whatever refusal it throws. */
 export async function aimedAt<T>(user: User | undefined, check: () => T | Promise<T>): Promise<T> {
   try {
     return await check();
   } catch (error) {
-    if (isRefusal(error)) error.userId ??= user?.id;
-    throw error;
+    throw isRefusal(error) ? aim(error, user) : error;
   }
 }

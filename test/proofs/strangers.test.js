@@ -1,7 +1,8 @@
 // Nothing that a stranger can do with a name, a number or wrong guesses keeps its owner out.
+import { expect } from 'chai';
 import { ok, refused } from '../support/api.js';
 import { addTotp, finish, mfaTokenOf, otpOf, userWithTotp } from '../support/factors.js';
-import { appClient, OWN_APP } from '../support/home.js';
+import { appClient, OWN_APP, PASSWORD } from '../support/home.js';
 import { from } from '../support/pair.js';
 import { UNTHROTTLED, useServer, verifiedEmail, withServer } from '../support/server.js';
 
@@ -60,6 +61,22 @@ for (const [contact, nameOf] of [
     });
   });
 }
+
+describe("someone whose number is another user's username", () => {
+  const server = useServer({ settings: SETTINGS });
+
+  it("gets no more guesses at that user's password by making each guess their own password", async () => {
+    const guesser = await server.addUser();
+    const { username } = await server.addUser({ username: guesser.mobile.slice(3) });
+    async function guess(password) {
+      await server.stores.accounts.setPassword(guesser, password, {});
+      return ok(await server.password(username, { password }, { headers: from() }));
+    }
+
+    for (let count = 0; count < FAILURES; count++) await guess(`wrong guess ${count}`);
+    expect(String((await guess(PASSWORD)).user_id)).to.equal(guesser.id);
+  });
+});
 
 describe('someone who has the password, and has used up the guesses at the second factor', () => {
   const server = useServer({ clients: [OWN_APP], settings: SETTINGS });

@@ -9,7 +9,7 @@ import { toParams } from '../../http/params.ts';
 import type { Attempt } from '../../signin/attempt.ts';
 import type { CodeProof } from '../../signin/code.ts';
 import type { PasswordProof } from '../../signin/password.ts';
-import { aimedAt, type Basis, firstProof, type Proved } from '../../signin/proof.ts';
+import { aim, type Basis, firstProof, type Proved } from '../../signin/proof.ts';
 import type { Holds } from '../../state/single-use.ts';
 import { isId } from '../../values/id.ts';
 import { parseMobile } from '../../values/mobile.ts';
@@ -89,8 +89,7 @@ export function customGrant(name: string, grant: CustomGrant, parts: Parts): Use
     });
     const found = reference ? await find(attempt, reference) : undefined;
     if (found?.user?.tenantId === tenantId) return provedByHook(found.user, found.basis, verified);
-    const refusal = invalidGrant('bad_credentials', 'the credentials are wrong');
-    return aimedAt(verified.at(-1)?.user, () => Promise.reject(refusal));
+    throw aim(invalidGrant('bad_credentials', 'the credentials are wrong'), verified.at(-1)?.user);
   }
 
   return {

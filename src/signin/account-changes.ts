@@ -1,14 +1,16 @@
 import type { Accounts } from '../accounts/accounts.ts';
-import { hasTwoFactors } from '../accounts/status.ts';
 import type { User } from '../accounts/user.ts';
 import type { Origin } from '../audit/event.ts';
 import type { Caller } from '../caller.ts';
-import { isRefusal } from '../errors.ts';
+import { invalidRequest, isRefusal } from '../errors.ts';
 import type { FactorLimits } from '../limits/factors.ts';
-import { amrOf, type Proved } from './proof.ts';
+import type { Proved } from './proof.ts';
 
 /** Makes the changes that a complete sign-in has asked for, and gives the user as they then are. */
 export type ApplyChanges = (proved: Proved, caller: Caller) => Promise<User>;
+
+export const passwordUnchanged = () =>
+  invalidRequest('password_unchanged', 'the new password must differ from the old one', { field: 'password' });
 
 export function createApplyChanges(accounts: Accounts, factorLimits: FactorLimits): ApplyChanges {
   /** The number is an extra. If someone else has taken it since the proof, the sign-in goes on without it. */
@@ -23,7 +25,9 @@ export function createApplyChanges(accounts: Accounts, factorLimits: FactorLimit
   }
 
   return async (proved, caller) => {
-    const { link, withUnionId, mobile, passwordHash } = proved.changes;
+    const { link, withUnionId, mobile, passwordHash, repeatsPassword } = proved.changes;
+    if (repeatsPassword) throw passwordUnchanged();
+
     const origin = { ...caller, actor: proved.user.id };
     let { user } = proved;
 
@@ -34,8 +38,9 @@ export function createApplyChanges(accounts: Accounts, factorLimits: FactorLimit
     if (!passwordHash) return user;
 
     user = await accounts.setPasswordHash(user, passwordHash, origin);
-    // Whoever was guessing codes had the old password. The owner, who has shown a second factor, need not wait them out.
-    if (hasTwoFactors(amrOf(proved))) await factorLimits.lift(user.id);
+    // Whoever was guessing at the second factor had the old password. The owner, who cannot get here without showing
+    // that factor, need not wait for the lock to end.
+    await factorLimits.lift(user.id);
     return user;
   };
 }

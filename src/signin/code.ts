@@ -1,4 +1,5 @@
 import type { Users } from '../accounts/directory.ts';
+import { fitPicture } from '../accounts/fields.ts';
 import type { User } from '../accounts/user.ts';
 import type { Caller } from '../caller.ts';
 import type { CodeCredentials, CodeScope, OneTimeCodes } from '../codes/one-time-codes.ts';
@@ -8,7 +9,7 @@ import type { Holds } from '../state/single-use.ts';
 import { CHANNELS, type Channel } from '../values/channel.ts';
 import type { Id } from '../values/id.ts';
 import type { Attempt } from './attempt.ts';
-import { aimedAt, type Basis, firstProof, type Proved } from './proof.ts';
+import { aimedAt, type Basis, firstProof, type Link, type Proved, withChanges } from './proof.ts';
 import type { SignUp, SignUpWay } from './sign-up.ts';
 
 export type CodeProof = ReturnType<typeof createCodeProof>;
@@ -51,19 +52,16 @@ export function createCodeProof({ settings, users, signUp, codes }: Parts) {
     return { address, user };
   }
 
-  async function createUser(attempt: Attempt, way: SignUpWay, channel: Channel, address: string): Promise<User> {
+  /** Makes the address's user. It gives nothing if another request has just done so. */
+  async function createUser(attempt: Attempt, channel: Channel, address: string, link?: Link) {
+    const contact = channel === 'sms' ? { mobile: address } : { verifiedEmail: address };
+    const fields = { ...contact, picture: fitPicture(link?.avatar) };
     try {
-      return await signUp.createUser(
-        attempt,
-        way,
-        channel === 'sms' ? { mobile: address } : { verifiedEmail: address },
-      );
+      return await signUp.createUser(attempt, link?.identity ?? channel, fields, link?.identity);
     } catch (error) {
+      if (isRefusal(error, 'mobile_taken', 'email_taken')) return undefined;
       // To someone who only meant to sign in, as when their number was taken off the account after the code was sent.
-      if (way === channel && isRefusal(error, 'signup_disabled')) throw noSuchUser(channel);
-      const winner =
-        isRefusal(error, 'mobile_taken', 'email_taken') && (await find(channel, attempt.tenantId, address));
-      if (winner) return winner;
+      if (!link && isRefusal(error, 'signup_disabled')) throw noSuchUser(channel);
       throw error;
     }
   }
@@ -81,17 +79,19 @@ export function createCodeProof({ settings, users, signUp, codes }: Parts) {
       });
     },
 
-    /** Proves the address's user, who is made if there is none and `signUpWay` is open. */
-    async prove(
-      attempt: Attempt,
-      credentials: CodeCredentials,
-      holds: Holds,
-      { signUpWay = credentials.channel }: { signUpWay?: SignUpWay } = {},
-    ): Promise<Proved> {
+    /**
+     * Proves the address's user, who is made if there is none and sign-up is open. With `link`, the user gets that
+     * identity. A new user is made with it in one write, so that none is left behind if the identity is taken.
+     */
+    async prove(attempt: Attempt, credentials: CodeCredentials, holds: Holds, link?: Link): Promise<Proved> {
       const { channel } = credentials;
       const { address, user: found } = await holdCode(attempt, credentials, 'login', holds);
-      const user = found ?? (await createUser(attempt, signUpWay, channel, address));
-      return provedByCode(user, channel, address);
+      const created = found ? undefined : await createUser(attempt, channel, address, link);
+      if (created) return provedByCode(created, channel, address);
+
+      const user = found ?? (await find(channel, attempt.tenantId, address));
+      if (!user) throw noSuchUser(channel);
+      return withChanges(provedByCode(user, channel, address), { link });
     },
 
     async proveForReset(attempt: Attempt, credentials: CodeCredentials, holds: Holds): Promise<Proved> {

@@ -1,12 +1,12 @@
 import type { Accounts } from '../accounts/accounts.ts';
 import type { Passwords } from '../accounts/passwords.ts';
-import { assertOwnsPassword, hasTwoFactors } from '../accounts/status.ts';
+import { assertOwnsPassword } from '../accounts/status.ts';
 import type { CodeCredentials } from '../codes/one-time-codes.ts';
-import { invalidRequest } from '../errors.ts';
 import type { Holds } from '../state/single-use.ts';
+import { passwordUnchanged } from './account-changes.ts';
 import type { Attempt } from './attempt.ts';
 import type { CodeProof } from './code.ts';
-import { amrOf, type Proved, withChanges } from './proof.ts';
+import { type Proved, withChanges } from './proof.ts';
 
 export type NewPasswords = ReturnType<typeof createNewPasswords>;
 
@@ -16,11 +16,7 @@ interface Parts {
   codeProof: CodeProof;
 }
 
-/** "That is the old password" confirms a guess at it. Someone who may yet fail the second factor is not told so. */
-function mayLearnOldPassword(proved: Proved): boolean {
-  const knowsIt = proved.records.some(({ method }) => method === 'password');
-  return knowsIt || !proved.user.hasFactor || hasTwoFactors(amrOf(proved));
-}
+const hasShownPassword = ({ records }: Proved) => records.some(({ method }) => method === 'password');
 
 /** The two ways to a new password with no session. Each adds it to the sign-in's changes, for the gate to make. */
 export function createNewPasswords({ accounts, passwords, codeProof }: Parts) {
@@ -29,10 +25,8 @@ export function createNewPasswords({ accounts, passwords, codeProof }: Parts) {
     return withChanges(proved, { passwordHash: await accounts.hashNew(password, caller) });
   }
 
-  async function assertChanged({ caller }: Attempt, { user }: Proved, password: string): Promise<void> {
-    const isSame = await passwords.inTurn((verify) => verify(password, user.passwordHash), caller.address);
-    if (!isSame) return;
-    throw invalidRequest('password_unchanged', 'the new password must differ from the old one', { field: 'password' });
+  function isPresentPassword({ caller }: Attempt, { user }: Proved, password: string): Promise<boolean> {
+    return passwords.inTurn((verify) => verify(password, user.passwordHash), caller.address);
   }
 
   return {
@@ -44,8 +38,11 @@ export function createNewPasswords({ accounts, passwords, codeProof }: Parts) {
 
     /** For a user who has proved who they are, by any way, and whose password has expired. */
     async renew(attempt: Attempt, proved: Proved, password: string): Promise<Proved> {
-      if (mayLearnOldPassword(proved)) await assertChanged(attempt, proved, password);
-      return propose(attempt, proved, password);
+      const repeatsPassword = await isPresentPassword(attempt, proved, password);
+      // This refusal confirms a guess at the old password, and no lockout counts it. Someone who has not shown that
+      // password hears it only from the gate, at the point where any other password would have been set.
+      if (repeatsPassword && hasShownPassword(proved)) throw passwordUnchanged();
+      return withChanges(await propose(attempt, proved, password), { repeatsPassword });
     },
   };
 }

@@ -48,16 +48,15 @@ export function createRegister(parts: Parts): Register {
     return provedByPassword(user);
   }
 
-  async function withTicket(attempt: Attempt, { credentials, link }: Registration, ticket: string, holds: Holds) {
+  async function withTicket(attempt: Attempt, registration: Registration, ticket: string, holds: Holds) {
+    const { credentials } = registration;
     const external = await tickets.hold(attempt, ticket, holds);
-    if ('password' in credentials && !link) return withNewPassword(attempt, credentials, external);
-
     const { identity, profile, mobile } = external;
-    const proved =
-      'password' in credentials
-        ? await passwordProof.prove(attempt, credentials)
-        : await codeProof.prove(attempt, credentials, holds, { signUpWay: identity });
-    return withChanges(proved, { link: { identity, avatar: profile.avatar }, mobile });
+    const link = { identity, avatar: profile.avatar };
+
+    if ('code' in credentials) return withChanges(await codeProof.prove(attempt, credentials, holds, link), { mobile });
+    if (registration.link) return withChanges(await passwordProof.prove(attempt, credentials), { link, mobile });
+    return withNewPassword(attempt, credentials, external);
   }
 
   return async (attempt, registration, holds) => {

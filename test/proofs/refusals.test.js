@@ -1,6 +1,7 @@
 // A refusal spends nothing and changes nothing, and leaves the rightful owner a way forward.
 import { randomUUID } from 'node:crypto';
 import { expect } from 'chai';
+import { unavailable } from '../../src/errors.ts';
 import { useWechat } from '../stand-ins/wechat.js';
 import { ok, refused, tally } from '../support/api.js';
 import { ADAPTERS, describeOn } from '../support/backends.js';
@@ -24,6 +25,7 @@ describeOn(ADAPTERS, 'a refused sign-in', (backend) => {
           params: ['mobile', 'smsCode', 'pin'],
           async authenticate({ params, verify }) {
             const user = await verify.smsCode(params);
+            if (params.pin === 'down') throw unavailable('pins', 'the PINs cannot be read');
             return params.pin === '1234' ? user : undefined;
           },
         },
@@ -98,6 +100,38 @@ describeOn(ADAPTERS, 'a refused sign-in', (backend) => {
       await change(user, { passwordExpired: true });
       mfaTokenOf(await server.smsGrant({ ...(await server.smsCode(user.mobile)), newPassword: PASSWORD }));
     });
+
+    it('does not confirm a guess at the old password of an account that is locked', async () => {
+      const user = await server.addUser({ passwordExpired: true, locked: true });
+      const code = await server.smsCode(user.mobile);
+      refused(await server.smsGrant({ ...code, newPassword: PASSWORD }), 400, 'account_locked');
+    });
+
+    it('refuses the old password as the new one once the second factor has held', async () => {
+      const { user, secret } = await userWithTotp(server);
+      await change(user, { passwordExpired: true });
+      const code = await server.smsCode(user.mobile);
+      const mfaToken = mfaTokenOf(await server.smsGrant({ ...code, newPassword: PASSWORD }));
+      const otp = otpOf(secret);
+      refused(await finish(server, mfaToken, { otp }), 400, 'password_unchanged');
+      ok(await finish(server, mfaToken, { otp, newPassword: RENEWED }));
+    });
+
+    it('tells someone who has sent the old password at once that the new one is the same', async () => {
+      const { user } = await userWithTotp(server);
+      await change(user, { passwordExpired: true });
+      refused(await server.password(user.username, { newPassword: PASSWORD }), 400, 'password_unchanged');
+    });
+  });
+
+  it("makes no user for a new number if the ticket's identity has been taken", async () => {
+    const openId = randomUUID();
+    const { signupTicket } = refused(await byWechat(openId), 400, 'signup_required');
+    await server.stores.accounts.link(await server.addUser(), { providerId: 'weixin', openId }, {});
+
+    const { deviceId, ...code } = await server.smsCode(newMobile(), { signupTicket });
+    refused(await register({ ...code, signupTicket }, { deviceId }), 409, 'identity_taken');
+    expect(await server.stores.directory.users.findByMobile('1', code.mobile)).to.equal(undefined);
   });
 
   it('ignores newPassword from a user whose password has not expired', async () => {
@@ -133,12 +167,23 @@ describeOn(ADAPTERS, 'a refused sign-in', (backend) => {
     refused(await server.smsGrant(code), 400, 'code_invalid');
   });
 
-  it('spends a code that a hook has checked before it refused, so that one code buys one guess', async () => {
-    const { deviceId, ...code } = await server.smsCode((await server.addUser()).mobile);
-    const guess = (pin) =>
-      server.token({ grant_type: 'pin', ...code, pin }, { client: 'hooked', headers: { deviceId } });
-    refused(await guess('0000'), 400, 'bad_credentials');
-    refused(await guess('1234'), 400, 'code_invalid');
+  describe('by a hook that has checked an SMS code', () => {
+    async function withOneCode() {
+      const { deviceId, ...code } = await server.smsCode((await server.addUser()).mobile);
+      return (pin) => server.token({ grant_type: 'pin', ...code, pin }, { client: 'hooked', headers: { deviceId } });
+    }
+
+    it('spends the code, so that one code buys one guess', async () => {
+      const guess = await withOneCode();
+      refused(await guess('0000'), 400, 'bad_credentials');
+      refused(await guess('1234'), 400, 'code_invalid');
+    });
+
+    it('keeps the code if the hook has an outage', async () => {
+      const guess = await withOneCode();
+      refused(await guess('down'), 503, 'pins');
+      ok(await guess('1234'));
+    });
   });
 
   it('shows a new QR code after a scan that was refused', async () => {

@@ -6,7 +6,7 @@ import { SetupError } from '../../src/errors.ts';
 import { type Connector, misconfigured, proofInvalid } from '../../src/signin/connector.ts';
 import { readPem } from '../pem.ts';
 import { callVendor, readAnswer, tryJson, vendorUrl } from '../vendor-http.ts';
-import { authTimeIn, KEY_SET_OPTIONS, verifyIdToken } from './id-token.ts';
+import { KEY_SET_OPTIONS, timesIn, verifyIdToken } from './id-token.ts';
 
 const ISSUER = 'https://appleid.apple.com';
 
@@ -37,7 +37,7 @@ export function apple(settings: ProviderSettings<'apple'>, home: string): Connec
   async function verify(idToken: string, audience: string[]) {
     const { payload } = await verifyIdToken(idToken, keys, { issuer: ISSUER, audience, algorithms: ['RS256'] });
     if (!payload.sub) throw proofInvalid('it names no subject');
-    return { openId: payload.sub, nonce: payload.nonce, exp: Number(payload.exp), authTime: authTimeIn(payload) };
+    return { openId: payload.sub, nonce: payload.nonce, exp: Number(payload.exp), times: timesIn(payload) };
   }
 
   const forApps: Connector = {
@@ -46,11 +46,11 @@ export function apple(settings: ProviderSettings<'apple'>, home: string): Connec
     // The app gives Apple a hash, and us what it hashed. So the token alone, which shows the hash, signs nobody in.
     async fromIdToken(idToken, sent) {
       if (!sent) throw proofInvalid('send nonce, whose SHA-256 the app gave to Apple');
-      const { openId, nonce, exp, authTime } = await verify(idToken, [appId, ...audiences]);
+      const { openId, nonce, exp, times } = await verify(idToken, [appId, ...audiences]);
       const [hex, base64url] = [hash('sha256', sent, 'hex'), hash('sha256', sent, 'base64url')];
       if (![hex, hex.toUpperCase(), base64url].includes(nonce as string))
         throw proofInvalid("the token's nonce is not the SHA-256 of the nonce that was sent");
-      return { openId, profile: {}, authTime, singleUse: { id: hex, exp } };
+      return { openId, profile: {}, ...times, singleUse: { id: hex, exp } };
     },
   };
   if (!privateKey) return forApps;
@@ -80,9 +80,9 @@ export function apple(settings: ProviderSettings<'apple'>, home: string): Connec
         throw answer.error === 'invalid_grant'
           ? proofInvalid('Apple refuses the code')
           : misconfigured('Apple', answer.error);
-      const { openId, nonce, authTime } = await verify(answer.id_token, [appId]);
+      const { openId, nonce, times } = await verify(answer.id_token, [appId]);
       if (callback && nonce !== callback.nonce) throw proofInvalid("the code is another browser's");
-      return { openId, authTime, profile: { nickname: callback && nameIn(callback.query) } };
+      return { openId, ...times, profile: { nickname: callback && nameIn(callback.query) } };
     },
 
     startUrl: ({ redirectUri, state, nonce }) =>

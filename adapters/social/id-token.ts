@@ -6,7 +6,7 @@ import {
   type JWTVerifyOptions,
   jwtVerify,
 } from 'jose';
-import { proofInvalid } from '../../src/signin/connector.ts';
+import { type ProviderUser, proofInvalid } from '../../src/signin/connector.ts';
 
 export const KEY_SET_OPTIONS = { cooldownDuration: 5000 };
 
@@ -20,10 +20,9 @@ export const verifyIdToken = (idToken: string, keys: JWTVerifyGetKey, expected: 
       : new Error(`${error.message} (${error.cause?.code ?? error.code})`);
   });
 
-/** When the person proved who they are. Where an ID token does not say, that was no later than the token's issue. */
-export function authTimeIn({ auth_time, iat }: JWTPayload): number | undefined {
-  const time = typeof auth_time === 'number' ? auth_time : iat;
-  return time === undefined ? undefined : Math.floor(time);
+/** What an ID token says of its age. */
+export function timesIn({ auth_time, iat }: JWTPayload): Pick<ProviderUser, 'authTime' | 'issuedAt'> {
+  return { authTime: typeof auth_time === 'number' ? auth_time : undefined, issuedAt: iat };
 }
 
 /** A provider signs its access tokens and logout tokens with the same key, and they may name our audience. */

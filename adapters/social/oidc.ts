@@ -12,7 +12,7 @@ import {
   wrongRedirect,
 } from '../../src/signin/connector.ts';
 import { vendorUrl } from '../vendor-http.ts';
-import { assertIssuer, assertOwnIdToken, authTimeIn, KEY_SET_OPTIONS, verifyIdToken } from './id-token.ts';
+import { assertIssuer, assertOwnIdToken, KEY_SET_OPTIONS, timesIn, verifyIdToken } from './id-token.ts';
 
 const TIMEOUT = 8;
 const ONE_YEAR = 365 * 86_400;
@@ -100,11 +100,12 @@ export function oidc(settings: ProviderSettings<'oidc'>): Connector {
     if (!claims) throw proofInvalid('the code was issued without the openid scope');
     const { config } = await connect();
     const more = await optionally(() => client.fetchUserInfo(config, tokens.access_token, claims.sub));
-    return { ...toProviderUser({ ...more, ...claims }), authTime: authTimeIn(claims) };
+    return { ...toProviderUser({ ...more, ...claims }), ...timesIn(claims) };
   }
 
   return {
     name: new URL(issuer).hostname,
+    oidcIssuer: issuer,
 
     async fromIdToken(idToken) {
       const { config, keys } = await connect();
@@ -112,7 +113,7 @@ export function oidc(settings: ProviderSettings<'oidc'>): Connector {
       const { protectedHeader, payload } = await verifyIdToken(idToken, keys, { audience });
       assertIssuer(payload, config.serverMetadata().issuer);
       assertOwnIdToken(protectedHeader, payload, audience);
-      return { ...toProviderUser(payload), authTime: authTimeIn(payload) };
+      return { ...toProviderUser(payload), ...timesIn(payload) };
     },
 
     async fromCode(proof) {

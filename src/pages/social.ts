@@ -26,7 +26,8 @@ const CLOCK_TOLERANCE = 60;
 /** A provider may ignore the `max_age` that we passed on, and then shows by its `auth_time` that it did. */
 function assertRecentEnough({ provedAt }: ExternalIdentity, interaction: Interaction): void {
   const earliest = earliestProofFor(interaction);
-  if (earliest === undefined || provedAt === undefined || provedAt >= earliest - CLOCK_TOLERANCE) return;
+  if (earliest === undefined || provedAt === undefined) return;
+  if (provedAt !== null && provedAt >= earliest - CLOCK_TOLERANCE) return;
   throw invalidGrant('sign_in_required', 'the sign-in at the provider is older than the client allows');
 }
 

@@ -16,6 +16,8 @@ export interface ProviderUser {
   profile: Profile;
   /** When the person last proved who they are to the provider, in seconds since 1970, if the provider tells. */
   authTime?: number;
+  /** When the provider issued the proof, in the same unit. The person signed in there no later than that. */
+  issuedAt?: number;
   /**
    * The provider did not say which app the proof was issued to. An openId is one app's alone, so such a proof is good
    * for an openId that we already know, and for no other.
@@ -53,6 +55,8 @@ export interface ProviderCode {
 export interface Connector {
   /** The label of its button. */
   name: string;
+  /** Set for an OpenID provider, whose own sign-in page is always asked to tell `authTime`. */
+  oidcIssuer?: string;
   fromCode?(proof: ProviderCode, signal: AbortSignal): Promise<ProviderUser>;
   fromAccessToken?(openId: string, accessToken: string, signal: AbortSignal): Promise<ProviderUser>;
   fromIdToken?(idToken: string, nonce: string | undefined): Promise<ProviderUser>;

@@ -25,6 +25,8 @@ const DEADLINE_MS = 8000;
 const CLOCK_MARGIN = 300;
 /** In seconds. QQ's access tokens last the longest. */
 const LONGEST_ACCESS_TOKEN = 90 * DAY;
+/** In seconds. For so long after a provider has told an `auth_time`, it is expected to tell one each time. */
+const EXPECTS_AUTH_TIME = 30 * DAY;
 
 export interface Provider extends Connector {
   id: string;
@@ -54,8 +56,11 @@ export interface ExternalIdentity extends Pick<ProviderUser, 'profile' | 'appUnk
   identity: Identity;
   /** A number that the provider has proved to be theirs, as E.164. */
   mobile?: string;
-  /** When the person proved who they are to the provider, in seconds since 1970. Absent, it was just now. */
-  provedAt?: number;
+  /**
+   * When the person proved who they are to the provider, in seconds since 1970, or `null` if nobody knows. Tickets of
+   * earlier releases lack it.
+   */
+  provedAt?: number | null;
 }
 
 export type Providers = ReturnType<typeof createProviders>;
@@ -72,10 +77,12 @@ async function call<T>(provider: Provider, work: (signal: AbortSignal) => T | Pr
 }
 
 function toExternalIdentity(provider: Provider, user: ProviderUser): ExternalIdentity {
-  const { openId, unionId, profile, appUnknown, authTime } = user;
+  const { openId, unionId, profile, appUnknown, authTime, issuedAt } = user;
   const identity = { providerId: provider.id, openId: parseOpenId(openId), unionId };
+  const now = epoch();
+  const claimedTime = Math.floor(authTime ?? issuedAt ?? now);
   // A provider's clock may be ahead of ours.
-  const provedAt = Math.min(authTime ?? Number.POSITIVE_INFINITY, epoch());
+  const provedAt = Math.min(claimedTime, now);
   return { identity, profile, appUnknown, provedAt };
 }
 
@@ -132,6 +139,18 @@ export function createProviders(all: Provider[], { addressLimits, failureLimits,
     return (await store.get<{ at: number }>(key))?.at ?? now;
   }
 
+  /**
+   * Whoever is at the browser can take `max_age` out of the provider's address, and the provider then answers silently
+   * and with no `auth_time`. Some providers never tell one, so only its absence from one that does is a sign of that.
+   */
+  async function lacksUsualAuthTime({ id, oidcIssuer }: Provider, { authTime }: ProviderUser): Promise<boolean> {
+    if (!oidcIssuer) return false;
+    const key = `tells_auth_time:${digest(`${id} ${oidcIssuer}`)}`;
+    if (authTime === undefined) return (await store.get(key)) !== undefined;
+    await store.set(key, {}, EXPECTS_AUTH_TIME);
+    return false;
+  }
+
   async function provedMobile(
     provider: Provider,
     { phoneCode }: ProviderCredentials,
@@ -183,10 +202,12 @@ export function createProviders(all: Provider[], { addressLimits, failureLimits,
       throw invalidRequest('provider_unknown', `${provider.id} has no sign-in for browsers`);
     },
 
+    /** For the code with which a browser has come back from `startUrl`. */
     async exchange(provider: Provider, proof: ProviderCode, caller: Caller): Promise<ExternalIdentity> {
       const user = await callFor(caller, provider, (signal) => provider.fromCode?.(proof, signal));
       if (!user) throw proofRequired(provider);
-      return toExternalIdentity(provider, user);
+      const external = toExternalIdentity(provider, user);
+      return (await lacksUsualAuthTime(provider, user)) ? { ...external, provedAt: null } : external;
     },
   };
 }

@@ -7,7 +7,7 @@ import { useApple } from '../stand-ins/apple.js';
 import { useWechat } from '../stand-ins/wechat.js';
 import { ok, refused } from '../support/api.js';
 import { finish, mfaTokenOf, otpOf, userWithTotp } from '../support/factors.js';
-import { OWN_APP, secretOf, webClient } from '../support/home.js';
+import { OWN_APP, PASSWORD, secretOf, webClient } from '../support/home.js';
 import { freePort } from '../support/processes.js';
 import { UNTHROTTLED, useServer } from '../support/server.js';
 import { authorizeUrl, codeFor, createVisitor, exchange, signInOn } from '../support/visitor.js';
@@ -23,7 +23,7 @@ describe('a sign-in through an OpenID provider', () => {
   let port;
   const upstream = useServer(async () => {
     port = await freePort();
-    const redirect_uris = [`http://localhost:${port}/social/corp/callback`];
+    const redirect_uris = ['corp', 'terse'].map((id) => `http://localhost:${port}/social/${id}/callback`);
     return {
       settings: UNTHROTTLED,
       clients: [webClient('down', { redirect_uris, auto_approve: true })],
@@ -40,7 +40,7 @@ describe('a sign-in through an OpenID provider', () => {
     };
     return {
       clients: [webClient('site', { auto_approve: true })],
-      settings: { ...UNTHROTTLED, port, providers: { corp } },
+      settings: { ...UNTHROTTLED, port, providers: { corp, terse: corp } },
     };
   });
   const BUTTON = 'a[href*="/social/corp"]';
@@ -64,7 +64,7 @@ describe('a sign-in through an OpenID provider', () => {
     return { remote, visitor, signedInAt };
   }
 
-  /** As a provider that ignores what it is asked, or a person who takes it out of the address. */
+  /** As a provider that ignores what it is asked, and still tells `auth_time`. */
   function withoutFreshness(url, options) {
     const target = new URL(url);
     if (target.href.startsWith(`${upstream.issuer}/oauth/authorize?`) && target.searchParams.has('max_age')) {
@@ -73,6 +73,41 @@ describe('a sign-in through an OpenID provider', () => {
     }
     return fetch(target, options);
   }
+
+  /** As a person who edits the provider's address. The ID token then has no `auth_time`. */
+  function withoutMaxAge(url, options) {
+    const target = new URL(url);
+    if (target.href.startsWith(`${upstream.issuer}/oauth/authorize?`)) {
+      target.searchParams.delete('prompt');
+      target.searchParams.delete('max_age');
+    }
+    return fetch(target, options);
+  }
+
+  describe("with max_age taken out of the provider's address", () => {
+    before('someone signs in as usual', async () => {
+      const { visitor } = await leftSignedIn();
+      await (await authorize(visitor)).follow(BUTTON);
+    });
+
+    it('is not recent enough for the account page', async () => {
+      const { visitor } = await leftSignedIn({ send: withoutMaxAge });
+      const account = await (await visitor.open(`${server.issuer}/account`)).follow(BUTTON);
+      expect(account.text).to.include('Sign in again');
+    });
+
+    it('is recent from a provider that has never told auth_time, whose users would else be stuck', async () => {
+      const { visitor } = await leftSignedIn({ send: withoutMaxAge });
+      const account = await (await visitor.open(`${server.issuer}/account`)).follow('a[href*="/social/terse"]');
+      expect(account.dom.querySelector('[name=password]')).to.exist;
+    });
+
+    it('does not meet prompt=login', async () => {
+      const { visitor } = await leftSignedIn({ send: withoutMaxAge });
+      const end = await (await authorize(visitor, { prompt: 'login' })).follow(BUTTON);
+      expect(end.text).to.include('too long ago');
+    });
+  });
 
   it("has the provider's auth_time", async () => {
     const { visitor, signedInAt } = await leftSignedIn();
@@ -115,6 +150,17 @@ describe('a sign-in through an OpenID provider', () => {
       expect(end.text).to.include('too long ago');
     });
   }
+
+  it('goes back to the provider for a new sign-in before an expired password is renewed', async () => {
+    const { remote, visitor } = await leftSignedIn();
+    const user = await server.addUser({ passwordExpired: true });
+    await server.stores.accounts.link(user, { providerId: 'corp', openId: remote.id }, {});
+
+    const asked = await (await authorize(visitor)).follow(BUTTON);
+    expect(isAtProvider(asked)).to.equal(true);
+    const renewed = await (await signInOn(asked, remote)).submit(NEW_PASSWORD);
+    expect(renewed.params).to.have.property('code');
+  });
 
   it('goes back to the provider for a new sign-in before a first factor is added', async () => {
     const { remote, visitor } = await leftSignedIn();
@@ -168,6 +214,13 @@ describe("an app's sign-in with a provider's token", () => {
     const form = { newPassword: NEW_PASSWORD.password };
     refused(await withIdToken({ sub, auth_time: now() - HOUR }, form), 400, 'sign_in_required');
     ok(await withIdToken({ sub }, form));
+  });
+
+  it('cannot test guesses at an expired password with an old ID token', async () => {
+    const user = await server.addUser({ passwordExpired: true });
+    const sub = randomUUID();
+    await server.stores.accounts.link(user, { providerId: 'apple', openId: sub }, {});
+    refused(await withIdToken({ sub, auth_time: now() - HOUR }, { newPassword: PASSWORD }), 400, 'sign_in_required');
   });
 
   it('counts an access token from its first use here', async () => {

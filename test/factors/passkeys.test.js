@@ -97,6 +97,10 @@ describe('passkeys, in Chromium', () => {
     refused(await signIn(await assertion({}, { challenge: 'bm90IG91cnMgYXQgYWxs' })), 400, 'passkey_invalid');
     refused(await signIn('{'), 400, 'parameter_invalid');
 
+    const withLowerCount = await assertion();
+    ok(await signIn(await assertion()));
+    refused(await signIn(withLowerCount), 400, 'passkey_invalid');
+
     await tell('setResponseOverrideBits', { isBadUV: true });
     refused(await signIn(await assertion()), 400, 'passkey_invalid');
     const mfaToken = mfaTokenOf(await server.password(user.username, {}, { client: 'own' }));

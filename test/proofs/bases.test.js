@@ -1,6 +1,8 @@
 // A proof counts only while what it rested on is still its user's. test/lifecycle has numbers, addresses and scans.
 import { randomUUID } from 'node:crypto';
 import { expect } from 'chai';
+import { createFindLostBasis } from '../../src/signin/bases.ts';
+import { firstProof } from '../../src/signin/proof.ts';
 import { useWechat } from '../stand-ins/wechat.js';
 import { ok, refused } from '../support/api.js';
 import { DATABASES, describeOn } from '../support/backends.js';
@@ -36,6 +38,29 @@ describe('a half-finished sign-in', () => {
 
     await server.stores.accounts.unlink(user, identity, {});
     refused(await finish(server, mfaToken, { otp: otpOf(secret) }), 400, 'mfa_token_invalid');
+  });
+
+  describe('that began with an identity which is known only by its unionId', () => {
+    async function begin() {
+      const { user, secret } = await userWithTotp(server);
+      const unionid = randomUUID();
+      const known = { providerId: 'weixin', openId: randomUUID(), unionId: `wechat:${unionid}` };
+      await server.stores.accounts.link(user, known, {});
+      const code = wechat.codeFor({ openid: randomUUID(), unionid });
+      const mfaToken = mfaTokenOf(await server.token({ grant_type: 'openid', providerId: 'weixin', code }));
+      return { user, known, goOn: () => finish(server, mfaToken, { otp: otpOf(secret) }) };
+    }
+
+    it("goes on while the unionId is the user's", async () => {
+      const { goOn } = await begin();
+      ok(await goOn());
+    });
+
+    it('ends when the identity with that unionId is unlinked', async () => {
+      const { user, known, goOn } = await begin();
+      await server.stores.accounts.unlink(user, known, {});
+      refused(await goOn(), 400, 'mfa_token_invalid');
+    });
   });
 
   for (const grant_type of ['checked', 'numbered']) {
@@ -105,6 +130,52 @@ describe('a half-finished sign-in', () => {
       const form = { signupTicket, username: 'newcomer', password: PASSWORD };
       refused(await after.call('/user/regist', { form, client: 'app' }), 400, 'ticket_invalid');
     });
+  });
+});
+
+// Most of these are also caught earlier, by the user's stamp or by oidc-provider, so no route shows them alone.
+describe('a basis', () => {
+  const server = useServer({ clients: [OWN_APP] });
+
+  /** The reason for which a proof of `user` that rests on `basis` is refused, if it is. */
+  async function whyLost(user, basis, { providerIds = [], clientGeneration = 0 } = {}) {
+    const { directory, signIns } = server.stores;
+    const clients = { get: (id) => (id === 'own' ? OWN_APP : undefined), generationOf: () => clientGeneration };
+    const findLostBasis = createFindLostBasis({ ...directory, signIns, clients, providerIds });
+    const refusal = await findLostBasis(firstProof(user, { method: 'hook', restsOn: [basis] }));
+    return refusal?.reason;
+  }
+
+  it("is lost with an identity's provider", async () => {
+    const user = await server.addUser();
+    const identity = { providerId: 'weixin', openId: randomUUID() };
+    await server.stores.accounts.link(user, identity, {});
+    expect(await whyLost(user, { kind: 'identity', identity }, { providerIds: ['weixin'] })).to.equal(undefined);
+    expect(await whyLost(user, { kind: 'identity', identity })).to.equal('proof_invalid');
+  });
+
+  it('is lost when the client of the app that scanned is removed or replaced', async () => {
+    const { user } = await server.signedIn({}, { client: 'own' });
+    const [grant] = (await server.stores.signIns.listGrants(user.id)).items;
+    const basis = { kind: 'app_sign_in', grantId: grant.jti, clientId: 'own', clientGeneration: 0 };
+    expect(await whyLost(user, basis)).to.equal(undefined);
+    expect(await whyLost(user, { ...basis, clientId: 'removed' })).to.equal('scan_expired');
+    expect(await whyLost(user, basis, { clientGeneration: 1 })).to.equal('scan_expired');
+  });
+
+  it('is lost with a session', async () => {
+    const basis = { kind: 'session', sessionId: 'ended' };
+    expect(await whyLost(await server.addUser(), basis)).to.equal('sign_in_required');
+  });
+
+  it('is lost with a directory entry', async () => {
+    const basis = { kind: 'ldap_entry', entryId: randomUUID() };
+    expect(await whyLost(await server.addUser(), basis)).to.equal('bad_credentials');
+  });
+
+  it('is lost when the address is no longer verified', async () => {
+    const user = await server.addUser({ email: 'unverified@example.com' });
+    expect(await whyLost(user, { kind: 'email', email: user.email })).to.equal('code_invalid');
   });
 });
 

@@ -20,6 +20,7 @@ describe('signing in with Apple', () => {
       providers: {
         apple: apple.settings({ autoSignUp: true, privateKey: 'AuthKey.p8' }),
         wrong: apple.settings({ keyId: 'ANOTHER', name: 'Wrong' }),
+        manual: apple.settings({ ...keyless, appId: BUNDLE, audiences: [] }),
         ios: apple.settings({ ...keyless, appId: BUNDLE, audiences: [], autoSignUp: true }),
       },
     },
@@ -37,6 +38,12 @@ describe('signing in with Apple', () => {
       expect(tally(await times(5, () => grant(sent)))).to.eql({ ok: 1, proof_invalid: 4 });
       refused(await grant({ ...sent, providerId: 'ios' }), 400, 'proof_invalid');
       ok(await grant({ ...(await proof()), providerId: 'ios' }));
+    });
+
+    it('gives one sign-up ticket for a token', async () => {
+      const sent = { ...(await proof()), providerId: 'manual' };
+      refused(await grant(sent), 400, 'signup_required');
+      refused(await grant(sent), 400, 'proof_invalid');
     });
 
     it('wants the nonce itself, which a stolen token does not show', async () => {

@@ -75,6 +75,17 @@ describe("a mini program's one-tap phone number", () => {
     expect((await ownerOf('f')).mobile).to.equal(mobile);
   });
 
+  it('signs in without the first number if another user takes it before the second factor', async () => {
+    const { user, secret } = await userWithTotp(server, { mobile: undefined });
+    await server.stores.accounts.link(user, { providerId: 'mini', openId: 'overtaken' }, {});
+    const mobile = newMobile();
+    const mfaToken = mfaTokenOf(await tap('overtaken', mobile));
+
+    await server.addUser({ mobile });
+    ok(await finish(server, mfaToken, { otp: otpOf(secret) }));
+    expect(await ownerOf('overtaken')).to.include({ mobile: null });
+  });
+
   it('links nothing for a user who is shut out, or before the second factor', async () => {
     refused(await tap('g', (await server.addUser({ enabled: false })).mobile), 400, 'account_disabled');
     const { user, secret } = await userWithTotp(server);

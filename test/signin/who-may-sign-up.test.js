@@ -133,7 +133,7 @@ describe('who may make a user', () => {
       await withServer({ settings }, async (open) => {
         expect(open.log()).not.to.include('signUp.tenants');
         await open.stores.organization.addTenant('2', 'Private', {});
-        expect((await cliJson(open.home, ['check'])).warnings[0]).to.include('signUp.tenants');
+        expect((await cliJson(open.home, ['check'])).warnings.join('\n')).to.include('signUp.tenants');
         await withServer({ home: open.home }, async (again) => expect(again.log()).to.include('signUp.tenants'));
       });
     }

@@ -94,8 +94,13 @@ export function homeInUse({ site, backend, setUp, beforeUpgrade }) {
   it('shows the same data in the admin API, to an old token', async () =>
     expectSameFields(old.adminApi, await readAdminApi(site, until)));
 
-  it('shows the same data in the commands', async () =>
-    expectSameFields(old.commands, await readCommands(site, backend === SQLITE)));
+  it('shows the same data in the commands', async () => {
+    const { check: oldCheck, ...oldData } = old.commands;
+    const { check, ...data } = await readCommands(site, backend === SQLITE);
+    expectSameFields(oldData, data);
+    // `check` may have learnt to warn of more.
+    if (oldCheck) expectSameFields(oldCheck, check, GROWING);
+  });
 
   it('says the same of old tokens of every kind', async () => {
     const seen = await inspectTokens(site, old.tokens);

@@ -16,12 +16,19 @@ describe('a half-finished sign-in', () => {
   const server = useServer(() => ({
     clients: [
       OWN_APP,
-      appClient('hooked', { grant_types: ['checked', 'numbered'] }),
+      appClient('hooked', { grant_types: ['checked', 'numbered', 'vouched'] }),
       webClient('site', { auto_approve: true }),
     ],
     hooks: {
       grants: {
         checked: { params: ['mobile', 'smsCode'], authenticate: ({ params, verify }) => verify.smsCode(params) },
+        vouched: {
+          params: ['mobile', 'smsCode', 'username'],
+          async authenticate({ params, verify }) {
+            await verify.smsCode(params);
+            return { username: params.username };
+          },
+        },
         numbered: { params: ['mobile'], authenticate: ({ params }) => params },
       },
     },
@@ -74,6 +81,16 @@ describe('a half-finished sign-in', () => {
       refused(await finish(server, mfaToken, { otp: otpOf(secret) }, { client: 'hooked' }), 400, 'mfa_token_invalid');
     });
   }
+
+  it("is the named user's where a hook has checked the code of another", async () => {
+    const { user, secret } = await userWithTotp(server);
+    const { deviceId, ...code } = await server.smsCode((await server.addUser()).mobile);
+    const form = { grant_type: 'vouched', ...code, username: user.username };
+    const mfaToken = mfaTokenOf(await server.token(form, { client: 'hooked', headers: { deviceId } }));
+
+    const tokens = ok(await finish(server, mfaToken, { otp: otpOf(secret) }, { client: 'hooked' }));
+    expect(tokens.username).to.equal(user.username);
+  });
 
   it('sets no password once the number that began the reset has changed', async () => {
     const { user, secret } = await userWithTotp(server);

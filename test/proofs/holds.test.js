@@ -4,8 +4,9 @@ import { expect } from 'chai';
 import { invalidGrant } from '../../src/errors.ts';
 import { createWithHolds, spentByRecord } from '../../src/state/single-use.ts';
 import { digest } from '../../src/state/vault.ts';
+import { refused } from '../support/api.js';
 import { withSql } from '../support/dump.js';
-import { finish, mfaTokenOf, userWithTotp } from '../support/factors.js';
+import { addTotp, finish, mfaTokenOf, otpOf, userWithTotp } from '../support/factors.js';
 import { OWN_APP, webClient } from '../support/home.js';
 import { UNTHROTTLED, useServer } from '../support/server.js';
 import { authorizeUrl, createVisitor, signInOn } from '../support/visitor.js';
@@ -64,6 +65,13 @@ describe('a single-use credential', () => {
     const credential = newCredential();
     await server.stores.store.set(holdKey(credential), {}, 30);
     expect(await pay(credential)).to.equal('credential_in_use');
+  });
+
+  it('adds an authenticator once, so that the recovery codes which were shown stay good', async () => {
+    const { access_token: bearer } = await server.signedIn({}, { client: 'own' });
+    const { secret } = await addTotp(server, bearer);
+    const again = await server.call('/account/api/totp/confirm', { form: { otp: otpOf(secret) }, bearer });
+    refused(again, 400, 'code_invalid');
   });
 
   describe('that turns out to be spent when the step is done', () => {

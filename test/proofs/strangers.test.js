@@ -4,6 +4,7 @@ import { ok, refused } from '../support/api.js';
 import { addTotp, finish, mfaTokenOf, otpOf, userWithTotp } from '../support/factors.js';
 import { appClient, OWN_APP, PASSWORD } from '../support/home.js';
 import { from } from '../support/pair.js';
+import { eventually } from '../support/processes.js';
 import { UNTHROTTLED, useServer, verifiedEmail, withServer } from '../support/server.js';
 
 const FAILURES = 3;
@@ -18,7 +19,8 @@ for (const [contact, nameOf] of [
   ['address', (user) => user.email],
 ]) {
   describe(`a stranger who has taken someone's ${contact} as a username`, () => {
-    const server = useServer({ settings: SETTINGS });
+    const events = [];
+    const server = useServer({ settings: SETTINGS, hooks: { onEvent: (event) => events.push(event) } });
     const STRANGERS_PASSWORD = "the stranger's own";
 
     /** The owner has signed in from her own address before. */
@@ -27,9 +29,11 @@ for (const [contact, nameOf] of [
       const name = nameOf(owner);
       const home = { headers: from() };
       ok(await server.password(name, {}, home));
-      await server.addUser({ username: name, password: STRANGERS_PASSWORD });
+      const stranger = await server.addUser({ username: name, password: STRANGERS_PASSWORD });
       const elsewhere = { headers: from() };
       return {
+        owner,
+        stranger,
         asOwner: () => server.password(name, {}, home),
         asStranger: (password) => server.password(name, { password }, elsewhere),
       };
@@ -46,6 +50,13 @@ for (const [contact, nameOf] of [
       const { asOwner, asStranger } = await scene();
       await repeat(FAILURES + 1, async () => ok(await asOwner()));
       ok(await asStranger(STRANGERS_PASSWORD));
+    });
+
+    it('shows in the audit trail as a lockout of both accounts', async () => {
+      const { owner, stranger, asStranger } = await scene();
+      const isLockoutOf = (user) => (event) => event.type === 'signin.locked_out' && String(event.user_id) === user.id;
+      await repeat(FAILURES, () => asStranger('wrong'));
+      await eventually(() => events.some(isLockoutOf(owner)) && events.some(isLockoutOf(stranger)));
     });
 
     it('gets no more guesses at her password by signing in between them', async () => {

@@ -119,7 +119,8 @@ export function createOneTimeCodes({
 
     async send(scope: CodeScope, caller: Caller, { imageCode, audience, hasUser }: SendOptions) {
       const { channel, tenantId, purpose } = scope;
-      const [delivery, { length, ttl, cooldown }] = [deliveries[channel], codeSettingsOf(settings, channel)];
+      const { length, ttl, cooldown } = codeSettingsOf(settings, channel);
+      const delivery = deliveries[channel];
       if (!delivery)
         throw unavailable(
           channel,

@@ -30,7 +30,8 @@ export function createOnCodeForm({ forms, codeProof, codes }: Parts): OnCodeForm
     const answer = forms.orJson(ctx, CHANNELS[channel].address, () => codes.captchaIsDue(channel, caller), show);
 
     async function act(form: Params) {
-      const [address, code] = [required(form, CHANNELS[channel].address), form[CHANNELS[channel].code]];
+      const address = required(form, CHANNELS[channel].address);
+      const code = form[CHANNELS[channel].code];
       if (code) return redeem({ channel, address, code }, form);
       const sent = await codeProof.sendCode({ channel, tenantId, address, purpose }, caller, {
         imageCode: form.imageCode,

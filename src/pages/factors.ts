@@ -92,12 +92,13 @@ export function createFactorPages({
   /** Lets a session that lacks only a second factor stand for the first. Says whether it did. */
   async function stepUp(flow: Flow): Promise<boolean> {
     const { prompt, session: named } = flow.interaction;
-    const session =
-      named && prompt.reasons.join() === STEP_UP ? await provider.Session.findByUid(named.uid) : undefined;
+    if (!named || prompt.reasons.join() !== STEP_UP) return false;
+    const session = await provider.Session.findByUid(named.uid);
     const user = await signedInUser(currentUsers, session);
+    if (!session || !user) return false;
     // Whoever finds a browser signed in must not be able to add a factor of their own.
-    if (!session || !user || !(user.hasFactor || isRecent(user, { authTime: session.loginTs }, recentSignIn)))
-      return false;
+    if (!user.hasFactor && !isRecent(user, { authTime: session.loginTs }, recentSignIn)) return false;
+
     const proved = firstProof(user, {
       method: 'session',
       amr: session.amr,

@@ -93,7 +93,8 @@ export function createSocialPages(parts: Parts) {
   }
 
   async function callback(ctx: Context) {
-    const [chosen, query] = [providers.named(ctx.params.providerId), answerIn(ctx)];
+    const chosen = providers.named(ctx.params.providerId);
+    const query = answerIn(ctx);
     const returnTo = await redirects.callback(chosen, callers.browser(ctx), query, (refusal) =>
       failures.note(ctx, refusal),
     );

@@ -56,6 +56,7 @@ export function createFactorProof({ users, factors, passkeys, limits, vault }: P
 
   async function checkOtp(user: User, otp: string, holds: Holds): Promise<Factor> {
     const totp = await findFactor(user, ({ type }) => type === 'totp');
+    // The 30-second step to which the code belongs. A factor's counter is the last step that was used.
     const step = totp && (await stepOfCode(vault.unseal(totp.sealed as string), otp));
     const isUnused = (factor: Factor | undefined) =>
       factor !== undefined && step !== undefined && factor.counter < step;

@@ -56,6 +56,7 @@ interface Parts {
   vault: Vault;
 }
 
+/** Makes a record of what an earlier release has stored. It kept no basis, and a time only where that was not "now". */
 function earlierRecord({ userId, amr = [], authTime, isRenewal }: Stored & StoredEarlier): ProofRecord {
   const heardAt = epoch();
   const provedAt = isRenewal ? null : (authTime ?? heardAt);

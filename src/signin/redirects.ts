@@ -45,7 +45,8 @@ export function createProviderRedirects({ providers, store, sealedStore, vault }
 
   async function identify(provider: Provider, request: ProviderRequest, query: URLSearchParams, browser: Caller) {
     // DingTalk's name for it is `authCode`.
-    const [code, error] = [query.get('authCode') ?? query.get('code'), query.get('error')];
+    const code = query.get('authCode') ?? query.get('code');
+    const error = query.get('error');
     if (error && !CANCELLED.includes(error)) {
       const named = error.replace(/\W/g, '').slice(0, 64);
       const isTheirs = /^(server_error|temporarily_unavailable)$/.test(error);

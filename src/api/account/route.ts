@@ -69,13 +69,13 @@ export function createAccountRoute({ bearer, assertPossession, mfaTokens, signIn
     return { client, holder };
   }
 
-  /** Once the user has a factor, whoever added it, the token enrols no more. */
+  /** Takes an mfaToken that waits for a first factor, or else an access token. Once the user has a factor, only the latter. */
   async function authorizeEnrolment(ctx: Context) {
     const [, token] = tokenInHeader(ctx);
     const pending = token ? await mfaTokens.find(token) : undefined;
-    const holder =
-      pending && enrollingHolder(pending, callers.api(ctx, pending.client.client_id), digest(token as string));
-    if (!pending || !holder?.isRecent) return authorize(ctx);
+    if (!token || !pending) return authorize(ctx);
+    const holder = enrollingHolder(pending, callers.api(ctx, pending.client.client_id), digest(token));
+    if (!holder.isRecent) return authorize(ctx);
     await assertPossession(ctx, pending.terms.jkt);
 
     // Any client can send `acr_values`. That must not let it add a factor of its own to the user's account.

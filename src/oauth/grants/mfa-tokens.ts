@@ -67,13 +67,13 @@ export function createMfaTokens(pendingSignIns: PendingSignIns, factorProof: Fac
     /** Unless it has died with the user's other credentials, or its client has changed. */
     async find(token: string): Promise<(Pending<StoredTerms> & { client: Client }) | undefined> {
       const pending = await pendingSignIns.find<StoredTerms>(keyOf(token));
-      const client = pending && clients.get(pending.terms.clientId);
-      const stands =
-        client &&
-        clients.generationOf(client.client_id) === pending.terms.clientGeneration &&
-        servesTenant(client, pending.proved.user.tenantId) &&
-        !lackingScopes(client, pending.terms.scope);
-      return stands ? { ...pending, client } : undefined;
+      if (!pending) return undefined;
+
+      const { clientId, clientGeneration, scope } = pending.terms;
+      const client = clients.get(clientId);
+      if (!client || clients.generationOf(clientId) !== clientGeneration) return undefined;
+      if (!servesTenant(client, pending.proved.user.tenantId) || lackingScopes(client, scope)) return undefined;
+      return { ...pending, client };
     },
   };
 }

@@ -58,7 +58,8 @@ export function registerUserGrants(parts: Parts, grants: [name: string, grant: U
   }
 
   async function handle(ctx: TokenEndpointGrantContext, name: string, registered: UserGrant | FindGrant) {
-    const [client, params] = [clientOf(ctx), sentParams(ctx)];
+    const client = clientOf(ctx);
+    const params = sentParams(ctx);
 
     // All that can be refused without the proof comes first, since checking it may use a provider's code up.
     const dPoP = await validateDpop(provider, ctx);

@@ -1,6 +1,8 @@
 import type { InBulk } from './accounts/bulk.ts';
+import type { Transact } from './accounts/commit.ts';
 import type { Directory } from './accounts/directory.ts';
 import type { AuditStorage } from './audit/trail.ts';
+import type { JobStorage } from './outbox/storage.ts';
 import type { Inspection, Store } from './state/store.ts';
 
 export interface StoredKey {
@@ -46,7 +48,9 @@ export interface RegisteredClients {
 /** An SQL database whose migrations have been applied. */
 export interface Database {
   directory: Directory;
+  transact: Transact;
   inBulk: InBulk;
+  jobs: JobStorage;
   audit: AuditStorage;
   signingKeys: SigningKeys;
   knownClients: KnownClients;

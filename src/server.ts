@@ -8,6 +8,7 @@ import { issuerOf } from './config/settings.ts';
 import { checkHooks, type Hooks, loadHooks } from './hooks.ts';
 import { bind } from './http/listener.ts';
 import { createLogger } from './log.ts';
+import { startWorking } from './outbox/worker.ts';
 import { every } from './periodic.ts';
 import { assemble } from './wiring/app.ts';
 import { openBackend } from './wiring/backend.ts';
@@ -59,6 +60,7 @@ export async function startServer(options: ServerOptions, gatherMetrics?: Gather
       }),
       every(1, log, 'the signing keys could not be read', loadKeys),
       every(60, log, 'expired rows were not swept', backend.sweep),
+      startWorking(backend.database.jobs, backend.runner, log),
     );
     if (backend.renewClaim) undo.push(every(10, log, 'Redis could not be claimed', backend.renewClaim));
     serve(handler);

@@ -1,34 +1,34 @@
+import type { Knex } from 'knex';
 import { countsOf, HOUR_MS, type HourlyCount } from '../../src/audit/activity.ts';
+import type { AuditRecord } from '../../src/audit/event.ts';
 import type { AuditStorage } from '../../src/audit/trail.ts';
 import type { Sql } from './connection.ts';
 import { deleteBefore } from './sweep.ts';
 
+/** Stores events, and adds them to the hourly counts. `trx` must be a transaction. */
+export async function insertEvents(trx: Knex, records: AuditRecord[]): Promise<void> {
+  if (records.length === 0) return;
+  const rows = records.map(({ at, type, tenantId, userId, actor, clientId, address, details }) => ({
+    at,
+    type,
+    tenant_id: tenantId ?? null,
+    user_id: userId ?? null,
+    actor: actor ?? null,
+    client_id: clientId ?? null,
+    address: address ?? null,
+    details: JSON.stringify(details ?? {}),
+  }));
+  await trx('audit_events').insert(rows);
+  for (const { tenantId, ...row } of countsOf(records)) {
+    await trx('audit_counts')
+      .insert({ ...row, tenant_id: tenantId })
+      .onConflict(['hour', 'tenant_id', 'type', 'method'])
+      .merge({ count: trx.raw('?? + ?', ['audit_counts.count', row.count]) });
+  }
+}
+
 export function createAuditStorage(sql: Sql): AuditStorage {
   return {
-    async append(records) {
-      const rows = records.map(({ at, type, tenantId, userId, actor, clientId, address, details }) => ({
-        at,
-        type,
-        tenant_id: tenantId ?? null,
-        user_id: userId ?? null,
-        actor: actor ?? null,
-        client_id: clientId ?? null,
-        address: address ?? null,
-        details: JSON.stringify(details ?? {}),
-      }));
-      const counts = countsOf(records);
-      await sql.write((db) =>
-        db.transaction(async (trx) => {
-          await trx('audit_events').insert(rows);
-          for (const { tenantId, ...row } of counts)
-            await trx('audit_counts')
-              .insert({ ...row, tenant_id: tenantId })
-              .onConflict(['hour', 'tenant_id', 'type', 'method'])
-              .merge({ count: trx.raw('?? + ?', ['audit_counts.count', row.count]) });
-        }),
-      );
-    },
-
     async countsSince(hour, tenantId) {
       const rows = await sql.search((db) =>
         db('audit_counts')
@@ -61,8 +61,10 @@ export function createAuditStorage(sql: Sql): AuditStorage {
       return rows.map((row) => ({ ...row, at: Number(row.at), details: JSON.parse(row.details) }));
     },
 
-    async anonymize(user_id) {
-      await sql.write((db) => db('audit_events').where({ user_id }).update({ address: null, details: '{}' }));
+    async anonymize(user_id, until) {
+      await sql.write((db) =>
+        db('audit_events').where({ user_id }).where('at', '<=', until).update({ address: null, details: '{}' }),
+      );
     },
 
     async deleteBefore(time) {

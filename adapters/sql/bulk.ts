@@ -4,10 +4,10 @@ import { conflict } from '../../src/errors.ts';
 import { findOverloads } from './authority-limits.ts';
 import type { Sql } from './connection.ts';
 import { assertNotTooDeep } from './departments.ts';
-import { createDirectory } from './directory.ts';
 import { factorRow } from './factors.ts';
 import { brokenUniqueness } from './faults.ts';
 import { manyRows } from './many-rows.ts';
+import { within } from './transaction.ts';
 import { raiseLastUserId, reserveUserIds, skipUserIds } from './user-ids.ts';
 import { authorityRows, chunksOf, toColumns } from './user-rows.ts';
 
@@ -21,12 +21,11 @@ const SQLITE_PRAGMAS = [
 
 function createBulk(sql: Sql, trx: Knex.Transaction): Bulk {
   const { insert: insertAll, findBy } = manyRows(sql, trx);
-  const inTransaction = async <T>(work: (db: Knex) => PromiseLike<T>) => work(trx);
   const records = () =>
     trx('imported_records').select('mark', 'source', 'run', sql.id('user_id', 'userId'), 'snapshot');
 
   return {
-    directory: createDirectory({ ...sql, read: inTransaction, search: inTransaction, write: inTransaction }),
+    ...within(sql, trx),
 
     findRecords: (by, values) => findBy(records, { [by === 'mark' ? 'mark' : 'imported_records.user_id']: values }),
     async saveRecords(all) {

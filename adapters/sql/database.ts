@@ -7,6 +7,7 @@ import { inBulk } from './bulk.ts';
 import { connect } from './connection.ts';
 import { createDirectory } from './directory.ts';
 import { inspectDatabase } from './inspect.ts';
+import { createJobStorage } from './jobs.ts';
 import { createKnownClients } from './known-clients.ts';
 import { migrate } from './migrate.ts';
 import { createRegisteredClients } from './registered-clients.ts';
@@ -14,6 +15,7 @@ import { createSigningKeys } from './signing-keys.ts';
 import { copyDatabase } from './sqlite.ts';
 import { createSqlStore } from './store.ts';
 import { sweepState } from './sweep.ts';
+import { createTransact } from './transaction.ts';
 
 function cannotOpen(error: NodeJS.ErrnoException): never {
   if (error instanceof SetupError) throw error;
@@ -30,7 +32,9 @@ export async function openDatabase(url: string, home: string, log: Logger): Prom
   return {
     applied,
     directory: createDirectory(sql),
+    transact: createTransact(sql),
     inBulk: inBulk(sql),
+    jobs: createJobStorage(sql),
     audit: createAuditStorage(sql),
     signingKeys: createSigningKeys(sql),
     knownClients: createKnownClients(sql),

@@ -56,10 +56,10 @@ export function createIdentities(sql: Sql): Identities {
         }),
       ),
 
-    unlink: (userId, { providerId, openId }, { keepOneOf, ifStamp } = {}) =>
+    unlink: (userId, { providerId, openId }, keepOneOf) =>
       sql.write((db) =>
         db.transaction(async (trx) => {
-          await lockUser(trx, userId, ifStamp);
+          await lockUser(trx, userId);
           const owned = (table: string) => trx(table).where({ user_id: userId });
           const all: IdentityRow[] = await owned('identities').select('provider_id', 'open_id', 'union_id');
           const named = all.filter((row) => row.provider_id === providerId && row.open_id === (openId ?? row.open_id));

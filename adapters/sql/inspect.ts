@@ -27,6 +27,7 @@ export const TABLES = {
   roles: 'title',
   factors: 'name',
   imported_records: 'run',
+  jobs: 'kind',
 };
 
 async function attempt(what: string, statement: PromiseLike<unknown>): Promise<void> {

@@ -3,6 +3,7 @@ import type { Tenant, Tenants } from '../../src/accounts/directory.ts';
 import { conflict } from '../../src/errors.ts';
 import type { Sql } from './connection.ts';
 import { brokenUniqueness } from './faults.ts';
+import { lockTenant } from './tenant-lock.ts';
 
 function explain(error: unknown): never {
   const broken = brokenUniqueness(error);
@@ -24,6 +25,13 @@ export function createTenants(sql: Sql): Tenants {
     find: async (id) => (await sql.read((db) => select(db('tenants').where('tenants.id', id))))[0],
     list: () => sql.read((db) => select(db('tenants'))),
     findByExternalId: async (external_id) => (await sql.read((db) => select(db('tenants').where({ external_id }))))[0],
+    lock: (id) => sql.write((db) => lockTenant(db, id)),
+    countLoss: (id) =>
+      sql.write(async (db) => {
+        await db('tenants').where({ id }).increment('permission_losses');
+        const row = await db('tenants').where({ id }).first('permission_losses');
+        return row.permission_losses;
+      }),
     async insert({ externalId, ...tenant }) {
       await sql.write((db) =>
         db('tenants')

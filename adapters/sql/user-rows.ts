@@ -83,6 +83,7 @@ export function selectListedUsers(sql: Sql, from: Knex.QueryBuilder): Knex.Query
       'users.created_at as createdAt',
       'tenants.enabled as tenantEnabled',
       'tenants.external_id as tenantExternalId',
+      'tenants.permission_losses as tenantLosses',
       sql.knex.raw('EXISTS (SELECT 1 FROM factors WHERE factors.user_id = users.id) AS ??', ['hasFactor']),
     );
 }
@@ -131,6 +132,7 @@ export function toUsers(rows: UserRow[]): User[] {
       formerLdapEntryId: row.formerLdapEntryId,
       ldapEmail: row.ldapEmail,
       tenantExternalId: row.tenantExternalId,
+      tenantLosses: row.tenantLosses,
       attributes: row.attributes ? JSON.parse(row.attributes) : {},
       passwordSetAt: timeOf(row.passwordSetAt),
       signedOutAt: timeOf(row.signedOutAt),

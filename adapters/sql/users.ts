@@ -12,6 +12,7 @@ import { brokenUniqueness, brokeReference } from './faults.ts';
 import { insertIdentity } from './identities.ts';
 import { lockTenant, shareTenantOf } from './tenant-lock.ts';
 import { lastUserId, reserveUserIds, retireUserId, skipUserIds } from './user-ids.ts';
+import { lockUser } from './user-lock.ts';
 import { authorityRows, chunksOf, selectListedUsers, selectUsers, toColumns, toUsers } from './user-rows.ts';
 import { idsByWholeName, pageOfUsers } from './user-search.ts';
 
@@ -180,7 +181,7 @@ export function createUsers(sql: Sql): Users {
           .catch(explain),
       ),
 
-    update: (id, changes, { ifStamp, keepAdministratorOf, changesHands } = {}) =>
+    update: (id, changes, { ifStamp, keepAdministratorOf, changesHands, precondition } = {}) =>
       sql.write((db) =>
         db
           .transaction(async (trx) => {
@@ -188,6 +189,12 @@ export function createUsers(sql: Sql): Users {
             if (keepAdministratorOf) await lockTenant(trx, keepAdministratorOf);
             // So that no role grows between the check of the user's authorities and the commit.
             if (changes.authorities) await shareTenantOf(trx, id);
+            if (precondition) {
+              await lockUser(trx, id, ifStamp);
+              const current = await byId(trx, id);
+              if (!current) return undefined;
+              precondition(current);
+            }
             const wasAdministrator =
               keepAdministratorOf && (await findAdministrator(trx, keepAdministratorOf).where('users.id', id));
             if (changes.username) await freeName(trx, id);
@@ -208,6 +215,10 @@ export function createUsers(sql: Sql): Users {
           })
           .catch(explain),
       ),
+
+    async lock(id, { ifStamp } = {}) {
+      await sql.write((db) => lockUser(db, id, ifStamp));
+    },
 
     async swapPasswordHash(id, from, to) {
       await sql.write((db) => db('users').where({ id, password_hash: from }).update({ password_hash: to }));

@@ -1,7 +1,6 @@
-import { randomBytes } from 'node:crypto';
 import { type Audit, about, type Origin } from '../audit/event.ts';
 import type { Settings } from '../config/settings.ts';
-import { invalidRequest, notFound, signedOut } from '../errors.ts';
+import { invalidRequest, notFound } from '../errors.ts';
 import type { FactorLimits } from '../limits/factors.ts';
 import type { Lockout } from '../limits/lockout.ts';
 import type { SendLimits } from '../limits/sends.ts';
@@ -10,7 +9,9 @@ import { emailKey } from '../values/email.ts';
 import type { Id } from '../values/id.ts';
 import { type Actor, isConfined } from './actor.ts';
 import { BLANK_USER, cleanFields, settleEmail, type UserChanges, withoutUnchanged } from './changes.ts';
-import type { Identities, IdentityFilter, UpdateOptions, Users } from './directory.ts';
+import type { Change, Commit } from './commit.ts';
+import type { Identities, IdentityFilter } from './directory.ts';
+import { anonymizeEvents, endAccessTokens, endSignIns, liftLockout } from './endings.ts';
 import { fitPicture, parseOpenId } from './fields.ts';
 import {
   assertHasDirectory,
@@ -19,11 +20,13 @@ import {
   fieldsOnLeavingEntry,
   withoutFormerContacts,
 } from './ldap-entry.ts';
+import type { NoticesTo } from './notices.ts';
 import type { Organization } from './organization.ts';
 import type { Passwords } from './passwords.ts';
-import type { KeptSignIn, SignIns } from './sign-ins.ts';
+import { assertNotOvertaken, changedMeanwhile } from './preconditions.ts';
 import { assertOwnsPassword, losesAuthority, unlessSignedOut } from './status.ts';
-import type { Identity, User, UserFields } from './user.ts';
+import type { Identity, User } from './user.ts';
+import { newStamp, type UserWrite, updateAndSignOut, updateUser } from './user-writes.ts';
 
 export interface UserInput extends UserChanges {
   id?: Id;
@@ -44,80 +47,40 @@ export type WorkingWays = { providers: string[] } & Record<Channel, boolean>;
 
 export type Accounts = ReturnType<typeof createAccounts>;
 
-export const newStamp = () => randomBytes(12).toString('base64url');
-
-/** Tells a user's verified address, if they have one, that a way into their account has changed. It does not wait. */
-export type Notify = (user: User, change: Change, origin: Actor) => void;
-
-export type Change =
-  'password' | 'mobile' | 'email' | 'linked' | 'unlinked' | 'factor_added' | 'factor_removed' | 'recovery_codes';
-
-type HandOver = Pick<UpdateOptions, 'changesHands'>;
-
 interface Parts {
   settings: Settings;
-  users: Users;
   identities: Identities;
   organization: Organization;
   passwords: Passwords;
-  signIns: SignIns;
   lockout: Lockout;
   factorLimits: FactorLimits;
   sendLimits: Record<Channel, SendLimits>;
   /** Whether the LDAP directory has an entry with this id. */
   hasLdapEntry(entryId: string): Promise<boolean>;
-  notify: Notify;
+  noticesTo: NoticesTo;
+  commit: Commit;
+  /** For what changes nothing in the database. */
   audit: Audit;
+}
+
+/** Writes checked changes, and owes the end of whatever tokens and sessions they call for. */
+async function writeChanges(change: Change, write: UserWrite): Promise<User> {
+  const { user, fields } = write;
+  if (fields.ldapEntryId !== undefined && fields.ldapEntryId !== user.ldapEntryId)
+    return updateAndSignOut(change, { ...write, fields: { ...fields, ...fieldsOnLeavingEntry(user) } });
+
+  const shutsOut = fields.enabled === false || fields.locked || fields.accountExpired || fields.passwordExpired;
+  if (shutsOut) return updateAndSignOut(change, write);
+
+  const demotes = fields.authorities && losesAuthority(user.authorities, fields.authorities);
+  if (demotes) change.owe(endAccessTokens([user.id]));
+  return updateUser(change, write);
 }
 
 /** What can be done to a user, for the pages, the API and the commands alike. */
 export function createAccounts(parts: Parts) {
-  const {
-    settings,
-    users,
-    identities,
-    organization,
-    passwords,
-    signIns,
-    lockout,
-    factorLimits,
-    sendLimits,
-    hasLdapEntry,
-    notify,
-    audit,
-  } = parts;
-
-  async function update(
-    user: User,
-    changes: Partial<UserFields>,
-    { actor, administers }: Actor,
-    options?: HandOver,
-  ): Promise<User> {
-    const { ifStamp } = unlessSignedOut(user, { actor });
-    const updated = await users.update(user.id, changes, { ...options, ifStamp, keepAdministratorOf: administers });
-    if (updated) return updated;
-    throw ifStamp ? signedOut() : notFound('user_unknown', 'the user no longer exists');
-  }
-
-  // The stamp first: a sign-in under way either sees the new stamp, or has its grant indexed in time for `endAll`.
-  async function updateAndSignOut(
-    user: User,
-    changes: Partial<UserFields>,
-    actor: Actor,
-    { kept, ...options }: { kept?: KeptSignIn } & HandOver = {},
-  ): Promise<User> {
-    const updated = await update(user, { ...changes, stamp: newStamp(), signedOutAt: Date.now() }, actor, options);
-    await (kept?.grantId || kept?.sessionId ? signIns.endAllBut(updated, kept) : signIns.endAll(user.id));
-    return updated;
-  }
-
-  async function updateAndEndAccess(user: User, changes: Partial<UserFields>, actor: Actor): Promise<User> {
-    // With the store down, this must fail before the change: a second try would find nothing lost, and end nothing.
-    await signIns.ping();
-    const updated = await update(user, changes, actor);
-    await signIns.endAccessTokens(user.id);
-    return updated;
-  }
+  const { settings, identities, organization, passwords, hasLdapEntry } = parts;
+  const { lockout, factorLimits, sendLimits, noticesTo, commit, audit } = parts;
 
   function hashNew(password: string, { address }: Origin) {
     passwords.assertAcceptable(password);
@@ -137,14 +100,19 @@ export function createAccounts(parts: Parts) {
     const passwordHash = password === undefined ? null : await hashNew(password, origin);
     // Someone who signs up may take the name of a user of the old system, whose tokens there are not theirs.
     const signedOutAt = (origin.actor ?? origin.administers) === undefined && origin.address ? Date.now() : null;
-    const user = await users.insert(
-      { ...fields, id, tenantId, passwordHash, signedOutAt, stamp: newStamp() },
-      identity,
-    );
-    await signIns.endFormerUsers(user.id, user.stamp);
-    audit('user.created', origin, about(user, { username: user.username, authorities: user.authorities }));
-    if (identity) audit('identity.linked', origin, about(user, { provider_id: identity.providerId }));
-    return user;
+
+    return commit(async (change) => {
+      const stamp = newStamp();
+      const user = await change.directory.users.insert(
+        { ...fields, id, tenantId, passwordHash, signedOutAt, stamp },
+        identity,
+      );
+      // Those of a former user with this id.
+      change.owe(endSignIns([user.id]));
+      change.audit('user.created', origin, about(user, { username: user.username, authorities: user.authorities }));
+      if (identity) change.audit('identity.linked', origin, about(user, { provider_id: identity.providerId }));
+      return user;
+    });
   }
 
   /** Refuses an entry that nobody could sign in with. The change cannot be undone, so a typing error must not pass. */
@@ -153,30 +121,18 @@ export function createAccounts(parts: Parts) {
     if (!(await hasLdapEntry(entryId))) throw entryNotFound();
   }
 
-  /** Stores checked changes, and ends whatever tokens and sessions they call for. */
-  function applyChanges(user: User, changes: UserChanges, origin: Actor, handOver: HandOver): Promise<User> {
-    const fields: Partial<UserFields> = { ...changes };
-    if (changes.username) fields.signedOutAt = Date.now();
-
-    if (changes.ldapEntryId !== undefined && changes.ldapEntryId !== user.ldapEntryId) {
-      return updateAndSignOut(user, { ...fields, ...fieldsOnLeavingEntry(user) }, origin, handOver);
-    }
-    const shutsOut = changes.enabled === false || changes.locked || changes.accountExpired || changes.passwordExpired;
-    if (shutsOut) return updateAndSignOut(user, fields, origin);
-
-    const demotes = changes.authorities && losesAuthority(user.authorities, changes.authorities);
-    return demotes ? updateAndEndAccess(user, fields, origin) : update(user, fields, origin);
-  }
-
   /** Tells of a new number or address. The notice goes to the former address, whose owner may not have made the change. */
-  function notifyOfContacts(before: User, after: User, origin: Origin): void {
-    if (after.mobile !== before.mobile) notify(before, 'mobile', origin);
+  function oweNoticesOfContacts(change: Change, before: User, after: User, origin: Actor): void {
+    if (after.mobile !== before.mobile) change.owe(...noticesTo(before, 'mobile', origin));
     const hasSameAddress = emailKey(after.email ?? '') === emailKey(before.email ?? '');
-    if (!hasSameAddress || !after.emailVerified) notify(before, 'email', origin);
+    if (!hasSameAddress || !after.emailVerified) change.owe(...noticesTo(before, 'email', origin));
   }
 
-  /** Changes a user. Each of the four states also ends their tokens and sessions, and a lost authority their access tokens. */
-  async function change(user: User, input: UserChanges, origin: Actor): Promise<User> {
+  /**
+   * Changes a user. Each of the four states also ends their tokens and sessions, and a lost authority their access tokens.
+   * It is refused if one of the fields has been changed since `user` was read.
+   */
+  async function changeUser(user: User, input: UserChanges, origin: Actor): Promise<User> {
     const asked = cleanFields(withoutUnchanged(user, input), settings);
     const entryId = asked.ldapEntryId ?? null;
     if (entryId !== null && entryId !== user.ldapEntryId) await assertUsableEntry(user, entryId);
@@ -187,12 +143,21 @@ export function createAccounts(parts: Parts) {
     await organization.assertPlace(user.tenantId, changes.deptId);
     if (changes.passwordExpired) assertOwnsPassword({ ...user, ...changes });
 
-    const changed = await applyChanges(user, changes, origin, { changesHands: isHandOver });
     const { mobile, email, nickname, picture, attributes, ...impersonal } = changes;
     const details = { fields: Object.keys(changes), ...impersonal, ...(isHandOver && { changedHands: true }) };
-    audit('user.changed', origin, about(user, details));
-    notifyOfContacts(user, changed, origin);
-    return changed;
+    const write: UserWrite = {
+      user,
+      fields: changes.username ? { ...changes, signedOutAt: Date.now() } : changes,
+      actor: origin,
+      changesHands: isHandOver,
+      precondition: (current) => assertNotOvertaken(user, current, changes),
+    };
+    return commit(async (change) => {
+      const changed = await writeChanges(change, write);
+      change.audit('user.changed', origin, about(user, details));
+      oweNoticesOfContacts(change, user, changed, origin);
+      return changed;
+    });
   }
 
   async function liftSendLimits(
@@ -214,12 +179,20 @@ export function createAccounts(parts: Parts) {
     { expired = false, keepGrant }: PasswordTerms = {},
   ) {
     assertOwnsPassword(user);
-    const changes = { passwordHash, passwordExpired: expired, passwordSetAt: Date.now() };
-    const changed = await updateAndSignOut(user, changes, origin, { kept: { grantId: keepGrant } });
-    await lockout.lift(user);
-    audit('user.password_set', origin, about(user));
-    notify(user, 'password', origin);
-    return changed;
+    const fields = { passwordHash, passwordExpired: expired, passwordSetAt: Date.now() };
+    function precondition(current: User) {
+      assertOwnsPassword(current);
+      // Not by the hash, which a sign-in may have made stronger.
+      if (current.passwordSetAt !== user.passwordSetAt) throw changedMeanwhile('password');
+    }
+
+    return commit(async (change) => {
+      const kept = keepGrant === undefined ? undefined : { grantId: keepGrant };
+      const changed = await updateAndSignOut(change, { user, fields, actor: origin, precondition }, kept);
+      change.owe(liftLockout(changed), ...noticesTo(user, 'password', origin));
+      change.audit('user.password_set', origin, about(user));
+      return changed;
+    });
   }
 
   return {
@@ -228,7 +201,7 @@ export function createAccounts(parts: Parts) {
     hashNew,
     setPasswordHash,
 
-    change,
+    change: changeUser,
 
     /** Also ends the user's tokens and sessions, and lifts a lockout. */
     setPassword: async (user: User, password: string, origin: Origin, terms?: PasswordTerms): Promise<User> =>
@@ -248,29 +221,36 @@ export function createAccounts(parts: Parts) {
       audit('user.lockout_cleared', origin, about(user));
     },
 
-    async signOutEverywhere(user: User, origin: Origin) {
-      await updateAndSignOut(user, {}, {});
-      audit('user.signed_out', origin, about(user));
-    },
-
-    /** Gives the user with the new stamp. */
-    signOutElsewhere: (user: User, kept: KeptSignIn) => updateAndSignOut(user, {}, { actor: user.id }, { kept }),
+    signOutEverywhere: (user: User, origin: Origin) =>
+      commit(async (change) => {
+        // With no actor, since a sign-out that another has overtaken is still wanted.
+        await updateAndSignOut(change, { user, fields: {}, actor: {} });
+        change.audit('user.signed_out', origin, about(user));
+      }),
 
     /** For an identity that is linked, and now comes with one. */
     addUnionId: (user: User, identity: Identity) => identities.link(user, identity, { ifStamp: user.stamp }),
 
-    async remove(user: User, origin: Actor) {
-      // While the user exists, a removal that failed half-way can be run again.
-      await updateAndSignOut(user, { enabled: false }, origin);
-      await users.remove(user.id);
-      audit('user.removed', origin, about(user, origin.actor === user.id ? {} : { username: user.username }));
-    },
+    /** Users who remove themselves also have their addresses and details taken out of the audit trail. */
+    remove: (user: User, origin: Actor, { anonymizes = false } = {}) =>
+      commit(async (change) => {
+        // Disabling is what the rule on the last administrator checks.
+        await updateAndSignOut(change, { user, fields: { enabled: false }, actor: origin });
+        await change.directory.users.remove(user.id);
+        const details = origin.actor === user.id ? {} : { username: user.username };
+        change.audit('user.removed', anonymizes ? { ...origin, address: undefined } : origin, about(user, details));
+        if (anonymizes) change.owe(anonymizeEvents(user.id));
+      }),
 
     async link(user: User, identity: Identity, origin: Origin, avatar?: string) {
-      await identities.link(user, { ...identity, openId: parseOpenId(identity.openId) }, unlessSignedOut(user, origin));
-      audit('identity.linked', origin, about(user, { provider_id: identity.providerId }));
-      if (avatar && !user.picture) await users.update(user.id, { picture: fitPicture(avatar) });
-      notify(user, 'linked', origin);
+      const checked = { ...identity, openId: parseOpenId(identity.openId) };
+      await commit(async (change) => {
+        const { identities, users } = change.directory;
+        await identities.link(user, checked, unlessSignedOut(user, origin));
+        if (avatar && !user.picture) await users.update(user.id, { picture: fitPicture(avatar) });
+        change.audit('identity.linked', origin, about(user, { provider_id: identity.providerId }));
+        change.owe(...noticesTo(user, 'linked', origin));
+      });
     },
 
     /** With `working`, as when users do it themselves, it never takes away the last of the ways in that work today. */
@@ -282,14 +262,18 @@ export function createAccounts(parts: Parts) {
         (working?.email && user.emailVerified);
       const isNamed = ({ providerId, openId }: Identity) =>
         providerId === which.providerId && openId === (which.openId ?? openId);
-      if (!(await identities.listFor(user.id)).some(isNamed))
-        throw notFound('identity_unknown', 'the user has no such identity');
       const keepOneOf = hasOtherWay ? undefined : working?.providers;
-      if (!(await identities.unlink(user.id, which, { keepOneOf, ...unlessSignedOut(user, origin) }))) {
-        throw invalidRequest('last_way_in', 'that is the only way left to sign in: set a password or a mobile first');
-      }
-      audit('identity.unlinked', origin, about(user, { provider_id: which.providerId }));
-      notify(user, 'unlinked', origin);
+
+      await commit(async (change) => {
+        const { identities, users } = change.directory;
+        await users.lock(user.id, unlessSignedOut(user, origin));
+        const linked = await identities.listFor(user.id);
+        if (!linked.some(isNamed)) throw notFound('identity_unknown', 'the user has no such identity');
+        if (!(await identities.unlink(user.id, which, keepOneOf)))
+          throw invalidRequest('last_way_in', 'that is the only way left to sign in: set a password or a mobile first');
+        change.audit('identity.unlinked', origin, about(user, { provider_id: which.providerId }));
+        change.owe(...noticesTo(user, 'unlinked', origin));
+      });
     },
   };
 }

@@ -1,5 +1,6 @@
 import type { Id } from '../values/id.ts';
-import type { Department, Directory, Factor } from './directory.ts';
+import type { Transaction } from './commit.ts';
+import type { Department, Factor } from './directory.ts';
 import type { Identity, User, UserFields } from './user.ts';
 
 /** The most items that one call below may be given. */
@@ -41,9 +42,7 @@ export interface Overload {
 }
 
 /** The directory for imports: many rows a call, all in one transaction with no deadline. */
-export interface Bulk {
-  /** For single rows, in the same transaction. */
-  directory: Directory;
+export interface Bulk extends Transaction {
   findRecords(by: 'mark' | 'userId', values: string[]): Promise<ImportRecord[]>;
   saveRecords(records: ImportRecord[]): Promise<void>;
   /** The next of this source's that this run has not seen, in the order of their marks. */

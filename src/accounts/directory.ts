@@ -49,6 +49,8 @@ export interface UpdateOptions {
   keepAdministratorOf?: Id;
   /** The account goes to another person, so its identities, factors and consents go in the same transaction. */
   changesHands?: boolean;
+  /** Sees the user as they are once their row is locked, and may refuse the change by throwing. */
+  precondition?(current: User): void;
 }
 
 /** Each `find` is one query, and gives the authorities sorted. */
@@ -77,6 +79,8 @@ export interface Users {
   insert(user: NewUser, identity?: Identity): Promise<User>;
   /** `undefined` if the user is gone: `username_taken`, `mobile_taken`, and a 400 `too_many_authorities` if they gain one. */
   update(id: Id, changes: Partial<UserFields>, options?: UpdateOptions): Promise<User | undefined>;
+  /** Within a change: makes other changes to this user wait until this one has ended. */
+  lock(id: Id, check?: StampCheck): Promise<void>;
   /** Writes only while the hash is still `from`, so that an upgrade cannot undo a change of password. */
   swapPasswordHash(id: Id, from: string, to: string): Promise<void>;
   /** With the user's authorities, identities and consents. */
@@ -105,7 +109,7 @@ export interface Identities {
    * Also unlinks the identities that share a unionId with those named, through which they would be linked again. With
    * `keepOneOf`, it changes nothing and gives `false` unless one at those providers would be left, also when two race.
    */
-  unlink(userId: Id, which: IdentityFilter, options?: StampCheck & { keepOneOf?: string[] }): Promise<boolean>;
+  unlink(userId: Id, which: IdentityFilter, keepOneOf?: string[]): Promise<boolean>;
 }
 
 export interface Tenant {
@@ -120,6 +124,10 @@ export interface Tenants {
   find(id: Id): Promise<Tenant | undefined>;
   findByExternalId(externalId: string): Promise<Tenant | undefined>;
   list(): Promise<Tenant[]>;
+  /** Within a change: makes other changes to the tenant, its roles and its departments wait until this one has ended. */
+  lock(id: Id): Promise<void>;
+  /** Within a change: counts one more loss of a permission by a role, and gives that loss's number. */
+  countLoss(id: Id): Promise<number>;
   /** `id_taken`, `external_id_taken`. */
   insert(tenant: Tenant): Promise<void>;
   update(id: Id, changes: Partial<Omit<Tenant, 'id'>>): Promise<void>;

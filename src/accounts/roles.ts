@@ -1,15 +1,18 @@
-import type { Audit, Origin } from '../audit/event.ts';
-import { invalidRequest, notFound } from '../errors.ts';
+import type { Origin } from '../audit/event.ts';
+import { conflict, invalidRequest, notFound } from '../errors.ts';
 import type { Id } from '../values/id.ts';
 import { type Actor, isConfined } from './actor.ts';
-import type { Role, Roles, Users } from './directory.ts';
+import type { Change, Commit } from './commit.ts';
+import type { Role, Roles } from './directory.ts';
+import { endPermissions } from './endings.ts';
 import { parseAuthorities, parseName } from './fields.ts';
-import type { Generations } from './generations.ts';
-import { describeLoss } from './lost-permissions.ts';
 import type { Organization } from './organization.ts';
-import type { SignIns } from './sign-ins.ts';
+import { describeLoss } from './permission-losses.ts';
+import { assertNotOvertaken } from './preconditions.ts';
+import { losesAuthority } from './status.ts';
 import { ADMIN_AUTHORITY } from './user.ts';
-import { pagesOfUsers } from './user-pages.ts';
+
+type RoleInput = Partial<Pick<Role, 'title' | 'permissions'>>;
 
 export type RoleCatalog = ReturnType<typeof createRoleCatalog>;
 
@@ -24,69 +27,85 @@ export function parsePermissions(typed: string[]): string[] {
   });
 }
 
-interface Parts {
-  roles: Roles;
-  users: Users;
-  organization: Organization;
-  signIns: SignIns;
-  generations: Generations;
-  audit: Audit;
+/** An empty title takes it away. */
+function parseInput({ title, permissions }: RoleInput): RoleInput {
+  return {
+    title: title === undefined ? undefined : (title && parseName(title)) || null,
+    permissions: permissions && parsePermissions(permissions),
+  };
 }
 
-/** What can be done to roles, for the API, the commands and imports alike. */
-export function createRoleCatalog({ roles, users, organization, signIns, generations, audit }: Parts) {
-  const unknown = (tenantId: Id, name: string) =>
-    notFound('role_unknown', `there is no role ${name} in tenant ${tenantId}`);
+const unknown = (tenantId: Id, name: string) =>
+  notFound('role_unknown', `there is no role ${name} in tenant ${tenantId}`);
 
-  /** Ends the access tokens of those who had a permission through `before`, and now have it in no way. */
-  async function endLostAccess(before: Role): Promise<void> {
-    const { tenantId, name } = before;
-    try {
-      const loss = describeLoss(before, await roles.list(tenantId));
-      if (!loss) return;
-      for await (const holders of pagesOfUsers(users, { tenantId, authority: name })) {
-        const losers = await loss.losersAmong(holders);
-        await Promise.all(losers.map(({ id }) => signIns.endAccessTokens(id)));
-      }
-    } catch (error) {
-      // A second try would find nothing lost, so the whole tenant has to refresh.
-      await generations.advanceTenant(tenantId);
-      throw error;
-    }
-  }
+/** For a role that has just been changed or removed: owes the end of the access tokens of those who lose a permission by it. */
+export async function oweLostPermissions({ directory, owe }: Change, before: Role): Promise<void> {
+  const { tenantId, name } = before;
+  const after = await directory.roles.find(tenantId, name);
+  if (!losesAuthority(before.permissions, after?.permissions ?? [])) return;
 
+  const loss = describeLoss(before, await directory.roles.list(tenantId));
+  const number = await directory.tenants.countLoss(tenantId);
+  owe(endPermissions({ tenantId, number, loss }));
+}
+
+interface Parts {
+  roles: Roles;
+  organization: Organization;
+  commit: Commit;
+}
+
+/** What can be done to roles, for the API and the commands alike. */
+export function createRoleCatalog({ roles, organization, commit }: Parts) {
   async function find(tenantId: Id, name: string): Promise<Role> {
     const role = await roles.find(tenantId, name);
     if (!role) throw unknown(tenantId, name);
     return role;
   }
 
+  /** `seen` is the role as the caller has read it, or nothing if they mean to make it. */
+  async function save(tenantId: Id, name: string, input: RoleInput, origin: Actor, seen?: Role): Promise<Role> {
+    const changes = parseInput(input);
+    await organization.assertPlace(tenantId, null);
+
+    return commit(async (change) => {
+      const { tenants, roles } = change.directory;
+      await tenants.lock(tenantId);
+      const before = await roles.find(tenantId, name);
+      if (before && !seen) throw conflict('role_taken', 'a role has that name', 'name');
+      if (seen && !before) throw conflict('changed_meanwhile', 'the role was removed meanwhile');
+      if (seen && before) assertNotOvertaken(seen, before, changes);
+
+      await roles.save({ tenantId, name, ...changes }, { isConfined: isConfined(origin) });
+      if (before) await oweLostPermissions(change, before);
+      change.audit(before ? 'role.changed' : 'role.created', origin, { tenantId, details: { name, ...changes } });
+      return (await roles.find(tenantId, name)) as Role;
+    });
+  }
+
   return {
     find,
-    has: async (tenantId: Id, name: string) => (await roles.find(tenantId, name)) !== undefined,
     list: roles.list,
-    endLostAccess,
 
-    /** Makes the role or changes it. What is not given stays. */
-    async set(tenantId: Id, typed: string, input: Partial<Pick<Role, 'title' | 'permissions'>>, origin: Actor) {
+    add: (tenantId: Id, typed: string, input: RoleInput, origin: Actor) =>
+      save(tenantId, parseRoleName(typed), input, origin),
+
+    /** What is not given stays. It is refused if what is given has been changed since `role` was read. */
+    change: (role: Role, input: RoleInput, origin: Actor) => save(role.tenantId, role.name, input, origin, role),
+
+    /** Makes the role or changes it. */
+    async set(tenantId: Id, typed: string, input: RoleInput, origin: Actor): Promise<Role> {
       const name = parseRoleName(typed);
-      const title = input.title ? parseName(input.title) : input.title === undefined ? undefined : null;
-      const permissions = input.permissions && parsePermissions(input.permissions);
-      await organization.assertPlace(tenantId, null);
-      await signIns.ping();
-      const before = await roles.save({ tenantId, name, title, permissions }, { isConfined: isConfined(origin) });
-      audit(before ? 'role.changed' : 'role.created', origin, { tenantId, details: { name, title, permissions } });
-      if (before) await endLostAccess(before);
-      return find(tenantId, name);
+      return save(tenantId, name, input, origin, await roles.find(tenantId, name));
     },
 
     /** Its users keep its name, as a plain authority. */
-    async remove(tenantId: Id, name: string, origin: Origin): Promise<void> {
-      await signIns.ping();
-      const before = await roles.remove(tenantId, name);
-      if (!before) throw unknown(tenantId, name);
-      audit('role.removed', origin, { tenantId, details: { name } });
-      await endLostAccess(before);
-    },
+    remove: (tenantId: Id, name: string, origin: Origin) =>
+      commit(async (change) => {
+        const before = await change.directory.roles.remove(tenantId, name);
+        if (!before) throw unknown(tenantId, name);
+        await oweLostPermissions(change, before);
+        change.audit('role.removed', origin, { tenantId, details: { name } });
+      }),
   };
 }

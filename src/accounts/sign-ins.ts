@@ -3,6 +3,7 @@ import type { Store } from '../state/store.ts';
 import { digest } from '../state/vault.ts';
 import type { Id } from '../values/id.ts';
 import type { Generations } from './generations.ts';
+import type { Logouts } from './logouts.ts';
 import {
   type GrantRecord,
   grantKey,
@@ -21,12 +22,11 @@ const LIMIT_INDEX_TTL = 600;
 /** All that a sign-in, or a step towards one, leaves in the store. Limits and records of replays are not among them. */
 const STORED_KINDS =
   `grant grants limited session sessions cookie token reuse latest code device_code user_code interaction par
-  renewal link ticket journey arrival sms email mfa totp scan`.split(/\s+/);
+  renewal link ticket journey arrival sms email mfa totp scan loss`.split(/\s+/);
 
 type SessionFacts = Pick<SessionRecord, 'uid' | 'accountId' | 'authorizations'>;
 
-export type LogoutListener = (session: SessionFacts) => Promise<void>;
-
+/** An app's sign-in or a browser's session that goes on when the user's others end. */
 export interface KeptSignIn {
   grantId?: string;
   sessionId?: string;
@@ -35,7 +35,7 @@ export interface KeptSignIn {
 export type SignIns = ReturnType<typeof createSignIns>;
 
 /** Users' grants and browser sessions, indexed by user so that they can be listed and ended. */
-export function createSignIns(store: Store, generations: Generations) {
+export function createSignIns(store: Store, generations: Generations, logouts: Logouts) {
   const findGrant = (id: string) => store.get<GrantRecord>(grantKey(id));
   const findSession = (uid: string) => store.get<SessionRecord>(`session:${uid}`);
   const indexGrant = (grant: GrantRecord) =>
@@ -53,10 +53,11 @@ export function createSignIns(store: Store, generations: Generations) {
     if (userId) await store.removeMember(`sessions:${userId}`, uid);
   }
 
-  let onLogout: LogoutListener | undefined;
+  // The logouts are stored first. Once the session is gone, nothing would say which apps are still to be told.
   async function logOut(session: SessionFacts) {
+    const sendLogouts = await logouts.oweFor(session);
     await endSession(session.accountId, session.uid);
-    await onLogout?.(session);
+    await sendLogouts();
   }
 
   /** Those that end last come first. */
@@ -111,9 +112,24 @@ export function createSignIns(store: Store, generations: Generations) {
     await generations.advanceUser(userId, grant ? ttlUntil(grant.exp) : TEN_YEARS);
   }
 
-  async function drain(index: string, end: (id: string) => Promise<void>) {
-    for (let ids = await store.members(index, PAGE); ids.length > 0; ids = await store.members(index, PAGE)) {
-      await Promise.all(ids.map(end));
+  /**
+   * Ends the sign-ins in an index that were made under any other stamp than the user's present one. The stamp is read after
+   * each page of them, so a sign-in that came later than the change is never taken for an outdated one.
+   */
+  async function endOutdatedIn<T extends SignIn>(
+    index: string,
+    find: (id: string) => Promise<T | undefined>,
+    presentStamp: () => Promise<string | undefined>,
+    end: (id: string, signIn: T | undefined) => Promise<void>,
+  ) {
+    const ids = await store.members(index, 2 ** 31 - 1);
+    for (let from = 0; from < ids.length; from += PAGE) {
+      const page = await Promise.all(ids.slice(from, from + PAGE).map(async (id) => ({ id, signIn: await find(id) })));
+      const stamp = await presentStamp();
+      const outdated = page.filter(
+        ({ signIn }) => stamp === undefined || (signIn && signIn.provenance?.stamp !== stamp),
+      );
+      await Promise.all(outdated.map(({ id, signIn }) => end(id, signIn)));
     }
   }
 
@@ -128,25 +144,17 @@ export function createSignIns(store: Store, generations: Generations) {
       );
   }
 
-  const endSessions = (userId: Id) =>
-    drain(`sessions:${userId}`, async (uid) => logOut({ ...(await findSession(uid)), uid, accountId: userId }));
-
   return {
     findGrant,
     endGrant,
     findSession,
     endSession,
-    /** Ends a session, and tells the listener. */
+    /** Ends a session, and tells its apps. */
     logOut,
-    /** The server listens, to tell clients. The commands have no way to. */
-    listen(listener: LogoutListener) {
-      onLogout = listener;
-    },
     listGrants: (userId: Id, page = 0) => listPage(`grants:${userId}`, findGrant, page),
     listSessions: (userId: Id, page = 0) => listPage(`sessions:${userId}`, findSession, page),
     endAccessTokens,
     amendGrant,
-    ping: store.ping,
 
     async addGrant(grant: GrantRecord) {
       await Promise.all([store.set(grantKey(grant.jti), grant, ttlUntil(grant.exp)), indexGrant(grant)]);
@@ -158,7 +166,7 @@ export function createSignIns(store: Store, generations: Generations) {
       if (!grant) return;
       const openedAt = grant.pending ? Date.now() : grant.openedAt;
       const extended = { ...grant, pending: undefined, openedAt, exp: Math.max(exp, grant.exp) };
-      // The index first: a grant that outlived its entry there would escape `endAll`.
+      // The index first: a grant that outlived its entry there would escape `endOutdated`.
       await indexGrant(extended);
       await store.replace(grantKey(id), extended, ttlUntil(extended.exp));
     },
@@ -181,33 +189,35 @@ export function createSignIns(store: Store, generations: Generations) {
       await endGrants(live.sort((a, b) => age(b) - age(a) || (a.jti < b.jti ? -1 : 1)).slice(most));
     },
 
-    /** For a new user. After the database is restored, Redis may hold the sign-ins of another who had this id. */
-    async endFormerUsers(userId: Id, stamp?: string) {
-      const isFormer = ({ provenance }: SignIn) => provenance?.stamp !== stamp;
-      const [grants, sessions] = await Promise.all([
-        listAll(`grants:${userId}`, findGrant),
-        listAll(`sessions:${userId}`, findSession),
-      ]);
-      await endGrants(grants.filter(isFormer));
-      for (const { uid } of sessions.filter(isFormer)) await endSession(userId, uid);
-    },
-
     endEveryones: () => store.deleteKinds(STORED_KINDS),
 
-    /** For a user whose stamp has changed, which every credential but an access token is checked against. */
-    async endAll(userId: Id) {
-      await endAccessTokens(userId);
-      await drain(`grants:${userId}`, (id) => endGrant(userId, id));
-      await endSessions(userId);
+    /**
+     * For a user whose stamp has changed, who is gone, or who is new: after a restore, Redis may hold the sign-ins of another who
+     * had the id. `presentStamp` reads the database, and gives nothing if there is no such user.
+     */
+    async endOutdated(userId: Id, presentStamp: () => Promise<string | undefined>) {
+      await endOutdatedIn(`grants:${userId}`, findGrant, presentStamp, (id) => endGrant(userId, id));
+      await endOutdatedIn(`sessions:${userId}`, findSession, presentStamp, (uid, session) =>
+        logOut({ ...session, uid, accountId: userId }),
+      );
     },
 
-    /** The same, but one grant goes on under the new stamp, with its tokens, or one session is left for its owner to stamp. */
-    async endAllBut({ id: userId, stamp }: { id: Id; stamp: string }, { grantId, sessionId }: KeptSignIn) {
-      if (grantId) await amendGrant(grantId, { stamp });
-      await endGrants((await listAll(`grants:${userId}`, findGrant)).filter(({ jti }) => jti !== grantId));
-      if (!sessionId) return endSessions(userId);
-      for (const session of await listAll(`sessions:${userId}`, findSession))
-        if (session.uid !== sessionId) await logOut(session);
+    /** For an id that an import is about to give out. It tells no app, since the import's transaction holds the database. */
+    async endFormerUsers(userId: Id) {
+      const noUser = async () => undefined;
+      await endOutdatedIn(`grants:${userId}`, findGrant, noUser, (id) => endGrant(userId, id));
+      await endOutdatedIn(`sessions:${userId}`, findSession, noUser, (uid) => endSession(userId, uid));
+    },
+
+    /** Lets a sign-in that was made under the stamp `from` go on under `to`. Run again or late, it does nothing. */
+    async carryOver({ grantId, sessionId }: KeptSignIn, from: string, to: string) {
+      const grant = grantId ? await findGrant(grantId) : undefined;
+      if (grant?.provenance?.stamp === from) await amendGrant(grant.jti, { stamp: to });
+
+      const session = sessionId ? await findSession(sessionId) : undefined;
+      if (session?.provenance?.stamp !== from) return;
+      const provenance = { ...session.provenance, stamp: to };
+      await store.replace(`session:${session.uid}`, { ...session, provenance }, ttlUntil(session.exp));
     },
   };
 }

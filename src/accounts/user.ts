@@ -46,6 +46,8 @@ export interface User extends UserFields {
   tenantId: Id;
   tenantEnabled: boolean;
   tenantExternalId: string | null;
+  /** How often a role of the tenant has lost a permission: see `permission-losses.ts`. */
+  tenantLosses: number;
   /** An authenticator or a passkey. */
   hasFactor: boolean;
   /** Those of the roles that their authorities name. */

@@ -92,9 +92,12 @@ export function clientRoutes(route: Route, clients: ClientList, editing: ClientE
         Object.fromEntries(Object.entries(editable).map(([key, schema]) => [key, schema.nullish()])),
       ),
       answer: client,
-      async run({ admin, path: { clientId = '' }, body }) {
+      async run({ admin, path: { clientId = '' }, body, assertAsShown }) {
         const changes = Object.fromEntries(Object.entries(body).map(([key, value]) => [key, value ?? undefined]));
-        await write(admin, (file) => file.edit(clientId, changes, admin));
+        // The file may have been edited by hand since this server last read it.
+        await write(admin, (file) =>
+          file.edit(clientId, changes, admin, (inFile) => assertAsShown(clientToJson(inFile))),
+        );
         return show(admin, clientId);
       },
     }),

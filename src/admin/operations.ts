@@ -5,7 +5,6 @@ import type { Organization } from '../accounts/organization.ts';
 import type { RoleCatalog } from '../accounts/roles.ts';
 import type { SearchUsers } from '../accounts/search.ts';
 import { jsonId } from '../api/answers.ts';
-import { EVENT_TYPES } from '../audit/event.ts';
 import { eventToJson, type Trail } from '../audit/trail.ts';
 import type { ClientList } from '../config/client-list.ts';
 import type { SecondFactors } from '../factors/second-factors.ts';
@@ -14,9 +13,12 @@ import type { Operation } from '../http/operation.ts';
 import type { Limits } from '../limits/index.ts';
 import type { ClientEditing } from '../oauth/clients/editing.ts';
 import type { Bearer } from '../oauth/tokens/bearer.ts';
+import type { JobStorage } from '../outbox/storage.ts';
 import { VERSION } from '../package-files.ts';
 import type { OwnSignIns } from '../self-service/sign-ins.ts';
+import { EVENT_TYPES } from '../values/event-types.ts';
 import { idToJson } from '../values/id.ts';
+import type { Deliveries } from '../webhooks/deliveries.ts';
 import { assertUnconfined, createAuthorize, within } from './administrator.ts';
 import { clientRoutes } from './clients.ts';
 import { departmentRoutes, tenantRoutes } from './organization.ts';
@@ -25,6 +27,7 @@ import { roleRoutes } from './roles.ts';
 import { type AdminOperation, createRoute, pageOf, paging, queryId, type Route, toPage } from './route.ts';
 import type { InTurn } from './turns.ts';
 import { userRoutes } from './users.ts';
+import { webhookRoutes } from './webhooks.ts';
 
 interface Parts {
   issuer: string;
@@ -43,6 +46,8 @@ interface Parts {
   clients: ClientList;
   clientEditing: ClientEditing | undefined;
   trail: Trail;
+  jobs: JobStorage;
+  deliveries: Deliveries;
   warnings(): Promise<string[]>;
 }
 
@@ -104,7 +109,8 @@ export function adminOperations(parts: Parts, others: Operation[]): AdminOperati
     ...departmentRoutes(route, parts.organization),
     ...roleRoutes(route, parts.roleCatalog),
     auditRoute(route, parts.trail),
-    overviewRoute(route, parts.trail, parts.limits, parts.warnings),
+    overviewRoute(route, parts),
+    ...webhookRoutes(route, parts.deliveries),
     ...clientRoutes(route, parts.clients, parts.clientEditing),
     limitsRoute(route, parts.limits),
     route('get', '/openapi.json', {

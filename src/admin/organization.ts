@@ -39,10 +39,12 @@ export const tenantRoutes = (route: Route, organization: Organization) => [
     summary: 'Rename, disable or enable a tenant. Disabling it stops its users, its clients and their tokens',
     json: z.strictObject({ name: z.string(), enabled: z.boolean(), external_id: z.string().nullable() }).partial(),
     answer: tenant,
-    async run({ admin, id, body: { external_id: externalId, ...body } }) {
+    async run({ admin, id, body: { external_id: externalId, ...body }, assertAsShown }) {
       if (body.enabled !== undefined) assertUnconfined(admin, 'disable or enable a tenant');
       if (externalId !== undefined) assertUnconfined(admin, 'choose an id');
-      return tenantToJson(await organization.changeTenant(within(admin, id), { ...body, externalId }, admin));
+      const found = await organization.tenant(within(admin, id));
+      assertAsShown(tenantToJson(found));
+      return tenantToJson(await organization.changeTenant(found.id, { ...body, externalId }, admin, found));
     },
   }),
 ];
@@ -77,15 +79,11 @@ export const departmentRoutes = (route: Route, organization: Organization) => [
     query: inTenant,
     json: z.strictObject({ name: z.string(), parent_id: bodyId.nullable() }).partial(),
     answer: department,
-    async run({ admin, id, query, body: { name, parent_id } }) {
-      return departmentToJson(
-        await organization.changeDepartment(
-          tenantFor(admin, query.tenant_id),
-          id,
-          { name, parentId: parent_id },
-          admin,
-        ),
-      );
+    async run({ admin, id, query, body: { name, parent_id }, assertAsShown }) {
+      const found = await organization.department(tenantFor(admin, query.tenant_id), id);
+      assertAsShown(departmentToJson(found));
+      const changes = { name, parentId: parent_id };
+      return departmentToJson(await organization.changeDepartment(found.tenantId, id, changes, admin, found));
     },
   }),
   route('delete', '/api/departments/:id', {

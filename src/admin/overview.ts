@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import type { Trail } from '../audit/trail.ts';
 import type { Limits } from '../limits/index.ts';
+import { findOldestJob } from '../outbox/backlog.ts';
+import type { JobStorage } from '../outbox/storage.ts';
 import { CHANNEL_NAMES } from '../values/channel.ts';
 import { within } from './administrator.ts';
 import { queryId, type Route } from './route.ts';
@@ -8,7 +10,23 @@ import { queryId, type Route } from './route.ts';
 const DAYS = 30;
 const signIns = { signed_in: z.int(), failed: z.int() };
 
-export const overviewRoute = (route: Route, trail: Trail, limits: Limits, warnings: () => Promise<string[]>) =>
+const oldestJob = z.object({
+  kind: z.string(),
+  label: z.string().nullable(),
+  created_at: z.string(),
+  age_seconds: z.int(),
+  attempts: z.int(),
+  last_error: z.string().nullable(),
+});
+
+interface Parts {
+  trail: Trail;
+  limits: Limits;
+  jobs: JobStorage;
+  warnings(): Promise<string[]>;
+}
+
+export const overviewRoute = (route: Route, { trail, limits, jobs, warnings }: Parts) =>
   route('get', '/api/overview', {
     summary: `Sign-ins and new users in the last ${DAYS} days, and for tenant 1's administrators the server's own state`,
     query: z.strictObject({ tenant_id: queryId }),
@@ -16,12 +34,18 @@ export const overviewRoute = (route: Route, trail: Trail, limits: Limits, warnin
       days: z.array(z.object({ date: z.string(), ...signIns, new_users: z.int() })),
       methods: z.array(z.object({ method: z.string(), ...signIns })),
       messages: z.array(z.object({ channel: z.string(), sent: z.int(), ceiling: z.int() })).optional(),
+      oldest_job: oldestJob.nullish().describe('The oldest job that waits in the outbox'),
       warnings: z.array(z.string()).optional(),
     }),
     async run({ admin, query }) {
       const activity = await trail.activity(DAYS, within(admin, query.tenant_id));
       if (admin.confinedTo !== undefined) return activity;
       const messages = CHANNEL_NAMES.map(async (channel) => ({ channel, ...(await limits.sends[channel].usage()) }));
-      return { ...activity, messages: await Promise.all(messages), warnings: await warnings() };
+      return {
+        ...activity,
+        messages: await Promise.all(messages),
+        oldest_job: await findOldestJob(jobs),
+        warnings: await warnings(),
+      };
     },
   });

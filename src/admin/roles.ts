@@ -1,9 +1,8 @@
 import { z } from 'zod';
 import { roleToJson } from '../accounts/json.ts';
-import { parseRoleName, type RoleCatalog } from '../accounts/roles.ts';
+import type { RoleCatalog } from '../accounts/roles.ts';
 import { jsonId } from '../api/answers.ts';
 import { id as bodyId } from '../config/values.ts';
-import { conflict } from '../errors.ts';
 import { tenantFor } from './administrator.ts';
 import { inTenant, type Route } from './route.ts';
 
@@ -26,10 +25,7 @@ export const roleRoutes = (route: Route, catalog: RoleCatalog) => [
     answer: role,
     status: 201,
     async run({ admin, body: { tenant_id, name, ...input } }) {
-      const tenantId = tenantFor(admin, tenant_id);
-      if (await catalog.has(tenantId, parseRoleName(name)))
-        throw conflict('role_taken', 'a role has that name', 'name');
-      return roleToJson(await catalog.set(tenantId, name, input, admin));
+      return roleToJson(await catalog.add(tenantFor(admin, tenant_id), name, input, admin));
     },
   }),
   route('get', '/api/roles/:name', {
@@ -45,10 +41,12 @@ export const roleRoutes = (route: Route, catalog: RoleCatalog) => [
       query: inTenant,
       json: changes,
       answer: role,
-      async run({ admin, query, path: { name = '' }, body: { tenant_id, ...input } }) {
+      async run({ admin, query, path: { name = '' }, body: { tenant_id, ...input }, assertAsShown }) {
         const tenantId = tenantFor(admin, query.tenant_id ?? tenant_id);
-        if (method === 'patch') await catalog.find(tenantId, name);
-        return roleToJson(await catalog.set(tenantId, name, input, admin));
+        if (method === 'put') return roleToJson(await catalog.set(tenantId, name, input, admin));
+        const found = await catalog.find(tenantId, name);
+        assertAsShown(roleToJson(found));
+        return roleToJson(await catalog.change(found, input, admin));
       },
     }),
   ),

@@ -1,5 +1,6 @@
 import type { Context } from 'koa';
 import { z } from 'zod';
+import { assertNotOvertaken } from '../accounts/preconditions.ts';
 import { invalidRequest } from '../errors.ts';
 import { readBody } from '../http/body.ts';
 import type { Operation } from '../http/operation.ts';
@@ -21,6 +22,8 @@ interface Spec<Query extends z.ZodObject, Body extends z.ZodType, Answer extends
     path: Params;
     query: z.output<Query>;
     body: z.output<Body>;
+    /** Refuses the request if `current`, a record as the API gives it, is no longer what a form of the console has shown. */
+    assertAsShown(current: object): void;
   }): Promise<z.input<Answer>>;
 }
 
@@ -28,6 +31,8 @@ export interface AdminCall {
   path?: Params;
   query?: Params;
   body?: object;
+  /** For a change by the console: the record that its form was filled from, as the API gave it. */
+  shown?: object;
 }
 
 /** `perform` is the route without HTTP, for the console, which takes one turn for a whole page. */
@@ -79,14 +84,16 @@ export function createRoute(
     path: string,
     { run, ...spec }: Spec<Query, Body, Answer>,
   ): AdminOperation => {
-    async function perform(admin: Administrator, { path: named = {}, query: asked = {}, body: sent = {} }: AdminCall) {
+    async function perform(admin: Administrator, call: AdminCall) {
+      const { path: named = {}, query: asked = {}, body: sent = {}, shown } = call;
       const id =
         named.id === undefined
           ? ''
           : parseId(path.startsWith('/api/tenants/') ? await idFor(admin, named.id) : named.id, 'id');
       const query = parseParams(spec.query ?? z.strictObject({}), await withTenantId(admin, asked)) as z.output<Query>;
       const body = (spec.json && parseParams(spec.json, await withTenantId(admin, sent))) as z.output<Body>;
-      return run({ admin, id, path: named, query, body });
+      const assertAsShown = (current: object) => shown && assertNotOvertaken(shown, current, sent);
+      return run({ admin, id, path: named, query, body, assertAsShown });
     }
 
     return {

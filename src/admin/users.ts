@@ -141,8 +141,9 @@ export function userRoutes(route: Route, parts: Parts) {
         'Change a user. A state that shuts them out ends their tokens and sessions, and a lost authority their access tokens',
       json: changes,
       answer: user,
-      async run({ admin, id, body }) {
+      async run({ admin, id, body, assertAsShown }) {
         const found = await find(admin, id);
+        assertAsShown(userToJson(found));
         // Spring's APIs take it for the user's id, in whatever tenant.
         const changesExternalId = body.external_id !== undefined && body.external_id !== found.externalId;
         if (changesExternalId) assertUnconfined(admin, 'choose an id');

@@ -1,8 +1,10 @@
 import type { Middleware } from 'koa';
-import { Counter, collectDefaultMetrics, Histogram, Registry } from 'prom-client';
-import type { EventType } from '../audit/event.ts';
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 import { Refusal } from '../errors.ts';
+import { findOldestJob } from '../outbox/backlog.ts';
+import type { JobStorage } from '../outbox/storage.ts';
 import { isSameSecret } from '../state/vault.ts';
+import type { EventType } from '../values/event-types.ts';
 
 const METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']);
 
@@ -10,7 +12,11 @@ const METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIO
 export type GatherMetrics = (registry: Registry) => () => Promise<string>;
 
 /** Every label comes from a fixed set, so no caller can make the series grow. */
-export function createMetrics(token: string, gather: GatherMetrics = (registry) => () => registry.metrics()) {
+export function createMetrics(
+  token: string,
+  jobs: JobStorage,
+  gather: GatherMetrics = (registry) => () => registry.metrics(),
+) {
   const registry = new Registry();
   const render = gather(registry);
   collectDefaultMetrics({ register: registry });
@@ -26,6 +32,20 @@ export function createMetrics(token: string, gather: GatherMetrics = (registry) 
     help: 'Audit events',
     labelNames: ['type'],
     registers: [registry],
+  });
+  new Gauge({
+    name: 'menshen_oldest_job_age_seconds',
+    help: 'How long the oldest job in the outbox has waited. 0 if none waits, and -1 if the database does not answer',
+    // Every worker reads the same table.
+    aggregator: 'max',
+    registers: [registry],
+    async collect() {
+      const age = await findOldestJob(jobs).then(
+        (oldest) => oldest?.age_seconds ?? 0,
+        () => -1,
+      );
+      this.set(age);
+    },
   });
 
   const measure: Middleware = async (ctx, next) => {

@@ -1,5 +1,6 @@
+import type { EventType } from '../values/event-types.ts';
 import type { Id } from '../values/id.ts';
-import type { AuditRecord, EventType } from './event.ts';
+import type { AuditRecord } from './event.ts';
 
 export const HOUR_MS = 3_600_000;
 

@@ -1,51 +1,5 @@
+import type { EventType } from '../values/event-types.ts';
 import type { Id } from '../values/id.ts';
-
-export const EVENT_TYPES = [
-  'signin.succeeded',
-  'signin.failed',
-  'signin.locked_out',
-  'signin.factor_due',
-  'factor.added',
-  'factor.removed',
-  'factors.reset',
-  'sms.sent',
-  'sms.withheld',
-  'email.sent',
-  'email.withheld',
-  'identity.linked',
-  'identity.unlinked',
-  'token.revoked',
-  'token.reused',
-  'session.ended',
-  'consent.given',
-  'consent.withdrawn',
-  'user.created',
-  'user.changed',
-  'user.password_set',
-  'user.lockout_cleared',
-  'user.signed_out',
-  'user.removed',
-  'users.imported',
-  'users.exported',
-  'client.created',
-  'client.changed',
-  'client.removed',
-  'client.registered',
-  'tenant.created',
-  'tenant.changed',
-  'department.created',
-  'department.changed',
-  'department.removed',
-  'role.created',
-  'role.changed',
-  'role.removed',
-  'keys.rotated',
-  'limits.lifted',
-  'signins.ended',
-  'backup.restored',
-] as const;
-
-export type EventType = (typeof EVENT_TYPES)[number];
 
 /** Where a change came from. */
 export interface Origin {
@@ -70,7 +24,7 @@ export interface AuditRecord extends Origin, Subject {
   at: number;
 }
 
-/** Notes an event and returns at once: the trail is never on a request's path. */
+/** Notes an event, and returns at once. It is stored with the change that it is part of, or else with the next batch. */
 export type Audit = (type: EventType, origin: Origin, subject: Subject) => void;
 
 export const about = (user: { id: Id; tenantId: Id }, details?: Subject['details']): Subject => ({

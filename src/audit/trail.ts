@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from '../log.ts';
 import { every } from '../periodic.ts';
+import type { EventType } from '../values/event-types.ts';
 import { type Id, idToJson } from '../values/id.ts';
 import { activityOf, type HourlyCount } from './activity.ts';
-import type { Audit, AuditRecord, EventType } from './event.ts';
+import type { Audit, AuditRecord, Origin, Subject } from './event.ts';
 import { createFloodFilter } from './flood.ts';
 import { shortenLongLists } from './long-lists.ts';
 
@@ -23,13 +24,12 @@ export interface AuditQuery {
 }
 
 export interface AuditStorage {
-  append(records: AuditRecord[]): Promise<void>;
   /** The newest first. */
   search(query: AuditQuery): Promise<(AuditRecord & { id: Id })[]>;
-  /** Of one tenant, or summed over all. `append` keeps them. */
+  /** Of one tenant, or summed over all. They are kept as events are stored. */
   countsSince(hour: number, tenantId?: Id): Promise<HourlyCount[]>;
-  /** Takes the addresses and details out of a user's events. */
-  anonymize(userId: Id): Promise<void>;
+  /** Takes the addresses and details out of a user's events up to that time. */
+  anonymize(userId: Id, until: number): Promise<void>;
   deleteBefore(time: number): Promise<void>;
 }
 
@@ -58,10 +58,32 @@ export const eventToJson = ({ at, type, tenantId, userId, actor, clientId, addre
   details: details ?? {},
 });
 
+export function toRecord(type: EventType, { actor, clientId, address }: Origin, subject: Subject): AuditRecord {
+  const details = subject.details && withJsonNames(subject.details);
+  return { type, at: Date.now(), actor, clientId, address, ...subject, details };
+}
+
+/** An event as it is stored, and as webhooks get it. */
+export const toStored = (event: AuditRecord): AuditRecord => ({
+  ...event,
+  details: event.details && shortenLongLists(event.details),
+});
+
 export type Trail = ReturnType<typeof createTrail>;
 
-/** Events wait in memory for at most a second, and are written in batches. A batch that fails is tried again. */
-export function createTrail(storage: AuditStorage, log: Logger, onEvent?: (event: AuditEvent) => unknown) {
+interface Parts {
+  storage: AuditStorage;
+  /** Stores a batch of events in one transaction. */
+  append(events: AuditRecord[]): Promise<unknown>;
+  onEvent?(event: AuditEvent): unknown;
+  log: Logger;
+}
+
+/**
+ * The audit trail. The event of a change is stored by that change itself (see `commit`). All others, such as sign-ins, are many:
+ * they wait in memory for at most a second, and are written in batches. A batch that fails is tried again.
+ */
+export function createTrail({ storage, append, onEvent, log }: Parts) {
   const waiting: AuditRecord[] = [];
   const hooksRunning = new Set<Promise<unknown>>();
   const isFlood = createFloodFilter();
@@ -77,13 +99,16 @@ export function createTrail(storage: AuditStorage, log: Logger, onEvent?: (event
     hooksRunning.add(running);
   }
 
-  const record: Audit = (type, { actor, clientId, address }, subject) => {
-    const event = { type, at: Date.now(), actor, clientId, address, ...subject };
-    event.details &&= withJsonNames(event.details);
-    observe?.(type);
+  function announce(event: AuditRecord): void {
+    observe?.(event.type);
     if (onEvent) tell(event);
+  }
+
+  const record: Audit = (type, origin, subject) => {
+    const event = toRecord(type, origin, subject);
+    announce(event);
     if (isFlood(event) || waiting.length >= MOST_WAITING) dropped++;
-    else waiting.push({ ...event, details: event.details && shortenLongLists(event.details) });
+    else waiting.push(event);
   };
 
   async function writeWaiting() {
@@ -91,7 +116,7 @@ export function createTrail(storage: AuditStorage, log: Logger, onEvent?: (event
     dropped = 0;
     for (let left = waiting.length; left > 0; left -= BATCH) {
       const batch = waiting.slice(0, Math.min(left, BATCH));
-      await storage.append(batch);
+      await append(batch);
       waiting.splice(0, batch.length);
     }
   }
@@ -105,15 +130,22 @@ export function createTrail(storage: AuditStorage, log: Logger, onEvent?: (event
 
   return {
     record,
+    /** Tells the `onEvent` hook and the metrics of an event that a change has stored. */
+    announce,
+
+    /** Writes the events that wait, if it can. If it cannot, they go on waiting, and the next regular try logs why. */
+    async catchUp(): Promise<void> {
+      if (waiting.length > 0) await flush().catch(() => {});
+    },
 
     /** For metrics, which count even the events that are not stored. */
     observe(observer: (type: EventType) => void) {
       observe = observer;
     },
 
-    async anonymize(userId: Id) {
+    async anonymize(userId: Id, until: number) {
       await flush();
-      await storage.anonymize(userId);
+      await storage.anonymize(userId, until);
     },
 
     async search(query: AuditQuery) {

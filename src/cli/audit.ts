@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { EVENT_TYPES } from '../audit/event.ts';
 import { eventToJson } from '../audit/trail.ts';
+import { EVENT_TYPES } from '../values/event-types.ts';
 import { idToJson } from '../values/id.ts';
 import { countArgument, idArgument } from './arguments.ts';
 import { withBackend } from './backend.ts';

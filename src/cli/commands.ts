@@ -11,6 +11,7 @@ import { organizationCommands } from './organization.ts';
 import { roleCommands } from './roles.ts';
 import { transferCommands } from './transfer.ts';
 import { userCommands } from './users.ts';
+import { webhookCommands } from './webhooks.ts';
 
 /** All but `serve`. */
 export function addCommands(program: Command): void {
@@ -24,6 +25,7 @@ export function addCommands(program: Command): void {
   limitCommands(program);
   keyCommands(program);
   auditCommand(program);
+  webhookCommands(program);
 
   // oidc-provider warns of an old Node as it loads. That concerns the server, and not a command that edits a file.
   program.hook('preAction', (_program, command) => {

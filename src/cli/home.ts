@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { loadClients } from '../config/home.ts';
 import { issuerOf } from '../config/settings.ts';
+import { backlogWarnings, describeOldestJob, findOldestJob } from '../outbox/backlog.ts';
 import { withBackend } from './backend.ts';
 import { initialize, isInitialized, printCredentials } from './init.ts';
 import { print } from './output.ts';
@@ -27,17 +28,19 @@ export function homeCommands(program: Command): void {
         const clients = loadClients(backend.home);
         assembled.protocol.checkClients(clients);
         const { inspectStores } = await import('../wiring/inspection.ts');
+        const oldestJob = await findOldestJob(backend.database.jobs);
         const warnings = [
           ...clientWarnings(clients),
           ...tenantWarnings(clients, await backend.organization.listTenants()),
           ...(await assembled.warnings()),
           ...(await inspectStores(backend)),
+          ...backlogWarnings(oldestJob),
         ];
         for (const warning of warnings) process.stderr.write(`Warning: ${warning}\n`);
         print(
           command,
-          { ok: true, warnings: warnings.length > 0 ? warnings : undefined },
-          'The settings and clients are valid, and the stores answer.',
+          { ok: true, warnings: warnings.length > 0 ? warnings : undefined, oldest_job: oldestJob ?? undefined },
+          `The settings and clients are valid, and the stores answer.${oldestJob ? `\n${describeOldestJob(oldestJob)}` : ''}`,
         );
       }),
     );

@@ -1,5 +1,7 @@
 // What `users import` and `import` have in common.
+
 import { type Command, InvalidArgumentError } from 'commander';
+import { ENDINGS_LANE } from '../accounts/endings.ts';
 import { SetupError } from '../errors.ts';
 import type { ImportOptions, ImportParts, ImportReport } from '../transfer/import.ts';
 import type { Note } from '../transfer/notes.ts';
@@ -75,7 +77,7 @@ function describe(report: ImportReport): string {
     .join('\n');
 }
 
-function partsOf({ settings, passwords, vault, database, signIns, generations, roleCatalog }: Backend): ImportParts {
+function partsOf({ settings, passwords, vault, database, signIns, writeLedger, outbox, trail }: Backend): ImportParts {
   return {
     settings,
     passwords,
@@ -83,11 +85,11 @@ function partsOf({ settings, passwords, vault, database, signIns, generations, r
     inBulk: database.inBulk,
     // Without Redis, sign-ins are restored together with their users.
     endSignInsOf: settings.redis ? (ids) => Promise.all(ids.map((id) => signIns.endFormerUsers(id))) : undefined,
-    async revoke({ signedOut, demoted, tenants, roles }) {
-      for (const id of tenants) await generations.advanceTenant(id);
-      for (const id of signedOut) await signIns.endAll(id);
-      for (const id of demoted) await signIns.endAccessTokens(id);
-      for (const role of roles) await roleCatalog.endLostAccess(role);
+    origin: CLI,
+    writeLedger,
+    async afterCommit(events) {
+      for (const event of events) trail.announce(event);
+      await outbox.finish({ lane: ENDINGS_LANE });
     },
   };
 }
@@ -112,7 +114,6 @@ export async function importAndReport<Extra>(
 
   if (report.problems > 0) throw new SetupError(`Nothing was imported. Problems found: ${report.problems}.`);
   const { ignoredColumns, unknownProviders, problems, committed, notes, ...counts } = report;
-  if (committed) backend.audit('users.imported', CLI, { details: counts });
   const data = {
     ...counts,
     notes,

@@ -13,6 +13,7 @@ import { redisSchema } from './redis.ts';
 import { smsSenderSchema } from './sms-sender.ts';
 import { oldRefreshTokensSchema } from './spring.ts';
 import { captchaMode, count, id, STANDARD_SCOPES, scope, seconds, text, tokenFormat, webUrl } from './values.ts';
+import { webhooksSchema } from './webhooks.ts';
 
 export const CAPTCHA_SIZE = { width: { min: 60, max: 600 }, height: { min: 24, max: 200 } };
 
@@ -168,6 +169,7 @@ export const settingsSchema = z
       token: z.string().min(16).nullable().default(null).describe('Turns /metrics on, for this bearer token'),
     }),
     audit: section({ retentionDays: count.max(3650).default(90) }),
+    webhooks: webhooksSchema.describe('Endpoints that are sent audit events'),
     providers: z.record(z.string().regex(PROVIDER_ID), providerSchema).default({}),
     ldap: ldapSchema.nullable().default(null),
     scanSignIn: z.boolean().default(false).describe('The sign-in page offers a QR code for your own app to scan'),

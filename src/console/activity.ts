@@ -1,8 +1,8 @@
-import { EVENT_TYPES } from '../audit/event.ts';
 import type { AuditEvent } from '../audit/trail.ts';
 import { invalidRequest } from '../errors.ts';
 import type { Params } from '../http/params.ts';
 import { guardCell } from '../transfer/row.ts';
+import { EVENT_TYPES } from '../values/event-types.ts';
 import { type ConsolePage, pick, type Visit } from './page.ts';
 
 const MOST_EXPORTED = 100_000;

@@ -54,11 +54,13 @@ export const clientPages: ConsolePage[] = [
         risk: 'sensitive',
         async run(visit, form) {
           const path = named(visit);
-          const body = changesIn(form, CLIENT, await visit.api('GET /clients/:clientId', { path }));
+          const shown = await visit.api('GET /clients/:clientId', { path });
+          const body = changesIn(form, CLIENT, shown);
           // With no `scope` at all, a client has the default ones.
           return visit.api('PATCH /clients/:clientId', {
             path,
             body: body.scope === null ? { ...body, scope: '' } : body,
+            shown,
           });
         },
       },

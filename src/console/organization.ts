@@ -47,10 +47,8 @@ export const organizationPages: ConsolePage[] = [
         risk: 'sensitive',
         async run(visit, form) {
           const role = { path: { name: form.id }, query: inTenant(visit) };
-          return visit.api('PATCH /roles/:name', {
-            ...role,
-            body: changesIn(form, ROLE, await visit.api('GET /roles/:name', role)),
-          });
+          const shown = await visit.api('GET /roles/:name', role);
+          return visit.api('PATCH /roles/:name', { ...role, body: changesIn(form, ROLE, shown), shown });
         },
       },
       remove: {
@@ -77,11 +75,12 @@ export const organizationPages: ConsolePage[] = [
         async run(visit, form) {
           const query = inTenant(visit);
           const { items } = await visit.api<{ items: Branch[] }>('GET /departments', { query });
-          const current = flatten(items).find(({ id }) => String(id) === form.id);
+          const shown = flatten(items).find(({ id }) => String(id) === form.id);
           return visit.api('PATCH /departments/:id', {
             path: pick(form, 'id'),
             query,
-            body: changesIn(form, DEPARTMENT, current),
+            body: changesIn(form, DEPARTMENT, shown),
+            shown,
           });
         },
       },
@@ -101,10 +100,8 @@ export const organizationPages: ConsolePage[] = [
         risk: 'sensitive',
         async run({ api }, form) {
           const path = pick(form, 'id');
-          return api('PATCH /tenants/:id', {
-            path,
-            body: changesIn(form, TENANT, await api('GET /tenants/:id', { path })),
-          });
+          const shown = await api('GET /tenants/:id', { path });
+          return api('PATCH /tenants/:id', { path, body: changesIn(form, TENANT, shown), shown });
         },
       },
       enable: {

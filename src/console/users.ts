@@ -89,8 +89,10 @@ export const userPages: ConsolePage[] = [
       edit: {
         risk: (form) =>
           Object.keys(changesIn(form, USER)).every((name) => name === 'nickname') ? undefined : 'sensitive',
-        run: async ({ api, path }, form) =>
-          api('PATCH /users/:id', { path, body: changesIn(form, USER, await api('GET /users/:id', { path })) }),
+        async run({ api, path }, form) {
+          const shown = await api('GET /users/:id', { path });
+          return api('PATCH /users/:id', { path, body: changesIn(form, USER, shown), shown });
+        },
       },
       password: {
         risk: 'dangerous',

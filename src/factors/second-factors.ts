@@ -1,11 +1,14 @@
-import type { Accounts, Notify } from '../accounts/accounts.ts';
 import type { Actor } from '../accounts/actor.ts';
+import type { Change, Commit } from '../accounts/commit.ts';
 import type { Factor, Factors } from '../accounts/directory.ts';
+import { liftFactorLimits } from '../accounts/endings.ts';
+import type { NoticesTo } from '../accounts/notices.ts';
+import type { KeptSignIn } from '../accounts/sign-ins.ts';
 import { unlessSignedOut } from '../accounts/status.ts';
 import type { User } from '../accounts/user.ts';
-import { type Audit, about, type Origin } from '../audit/event.ts';
+import { updateAndSignOut } from '../accounts/user-writes.ts';
+import { about, type Origin } from '../audit/event.ts';
 import { conflict, notFound } from '../errors.ts';
-import type { FactorLimits } from '../limits/factors.ts';
 import type { Id } from '../values/id.ts';
 import { hashRecoveryCode, newRecoveryCodes } from './recovery-codes.ts';
 
@@ -30,69 +33,83 @@ const recoveryFactor = (userId: Id, code: string): Factor => ({
   createdAt: Date.now(),
 });
 
+async function store({ directory }: Change, user: User, added: Factor[], replacing: Factor['type'][]) {
+  if (!(await directory.factors.add(user, added, replacing)))
+    throw conflict('signed_out', 'the account has changed meanwhile: sign in again');
+}
+
 interface Parts {
   factors: Factors;
-  accounts: Accounts;
-  limits: FactorLimits;
-  notify: Notify;
-  audit: Audit;
+  noticesTo: NoticesTo;
+  commit: Commit;
 }
 
 /** What can be done to a user's factors, by themselves, the admin API and the commands alike. */
-export function createSecondFactors({ factors, accounts, limits, notify, audit }: Parts) {
+export function createSecondFactors({ factors, noticesTo, commit }: Parts) {
   const list = (user: User) => factors.listFor([user.id]);
-
-  async function store(user: User, added: Factor[], replacing: Factor['type'][]) {
-    if (!(await factors.add(user, added, replacing)))
-      throw conflict('signed_out', 'the account has changed meanwhile: sign in again');
-  }
 
   return {
     list,
 
-    /** A user has one authenticator, and a new one replaces it. That and a first passkey come with new recovery codes. */
-    async add(user: User, factor: NewFactor, origin: Origin): Promise<string[] | undefined> {
+    /**
+     * A user has one authenticator, and a new one replaces it. That and a first passkey come with new recovery codes. A first
+     * factor ends every sign-in but the `kept` one, since those were made with one factor, perhaps by the thief against whom it
+     * is added. So this gives the user's stamp too.
+     */
+    async add(user: User, factor: NewFactor, origin: Origin, kept: KeptSignIn) {
       const isTotp = factor.type === 'totp';
-      const codes = isTotp || !user.hasFactor ? newRecoveryCodes() : undefined;
+      const recoveryCodes = isTotp || !user.hasFactor ? newRecoveryCodes() : undefined;
       const added = [
         { ...factor, userId: user.id, createdAt: Date.now() },
-        ...(codes ?? []).map((code) => recoveryFactor(user.id, code)),
+        ...(recoveryCodes ?? []).map((code) => recoveryFactor(user.id, code)),
       ];
-      await store(user, added, isTotp ? ['totp', 'recovery'] : []);
-      audit('factor.added', origin, about(user, { type: factor.type }));
-      notify(user, 'factor_added', origin);
-      return codes;
+
+      return commit(async (change) => {
+        await store(change, user, added, isTotp ? ['totp', 'recovery'] : []);
+        const { stamp } = user.hasFactor
+          ? user
+          : await updateAndSignOut(change, { user, fields: {}, actor: origin }, kept);
+        change.audit('factor.added', origin, about(user, { type: factor.type }));
+        change.owe(...noticesTo(user, 'factor_added', origin));
+        return { recoveryCodes, stamp };
+      });
     },
 
     async renewRecoveryCodes(user: User, origin: Origin): Promise<string[]> {
       if (!user.hasFactor)
         throw conflict('factor_required', 'recovery codes stand in for a second factor: add one first');
       const codes = newRecoveryCodes();
-      await store(
-        user,
-        codes.map((code) => recoveryFactor(user.id, code)),
-        ['recovery'],
-      );
-      audit('factor.added', origin, about(user, { type: 'recovery' }));
-      notify(user, 'recovery_codes', origin);
+      const added = codes.map((code) => recoveryFactor(user.id, code));
+
+      await commit(async (change) => {
+        await store(change, user, added, ['recovery']);
+        change.audit('factor.added', origin, about(user, { type: 'recovery' }));
+        change.owe(...noticesTo(user, 'recovery_codes', origin));
+      });
       return codes;
     },
 
     async remove(user: User, id: string, origin: Origin): Promise<void> {
       const factor = (await list(user)).find((one) => one.id === id && one.type !== 'recovery');
-      if (!factor || !(await factors.remove(user.id, id, unlessSignedOut(user, origin))))
-        throw notFound('factor_unknown', 'the user has no such factor');
-      audit('factor.removed', origin, about(user, { type: factor.type }));
-      notify(user, 'factor_removed', origin);
+      const unknown = () => notFound('factor_unknown', 'the user has no such factor');
+      if (!factor) throw unknown();
+
+      await commit(async (change) => {
+        if (!(await change.directory.factors.remove(user.id, id, unlessSignedOut(user, origin)))) throw unknown();
+        change.audit('factor.removed', origin, about(user, { type: factor.type }));
+        change.owe(...noticesTo(user, 'factor_removed', origin));
+      });
     },
 
     /** For a user who has lost them. Whoever found them may be signed in, so that ends too. */
-    async reset(user: User, origin: Actor): Promise<void> {
-      await accounts.signOutEverywhere(user, origin);
-      await factors.removeAll(user.id);
-      await limits.lift(user.id);
-      audit('factors.reset', origin, about(user));
-      if (user.hasFactor) notify(user, 'factor_removed', origin);
-    },
+    reset: (user: User, origin: Actor) =>
+      commit(async (change) => {
+        await updateAndSignOut(change, { user, fields: {}, actor: {} });
+        await change.directory.factors.removeAll(user.id);
+        change.audit('user.signed_out', origin, about(user));
+        change.audit('factors.reset', origin, about(user));
+        change.owe(liftFactorLimits(user.id));
+        if (user.hasFactor) change.owe(...noticesTo(user, 'factor_removed', origin));
+      }),
   };
 }

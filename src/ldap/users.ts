@@ -116,9 +116,21 @@ export function createLdapUsers({ settings, region, server, users, accounts, log
     return dropFormerEmail(user, fields.email);
   }
 
+  /** If someone else has changed the user meanwhile, it starts again from what they wrote, so that the sign-in goes on. */
+  async function updateLatest(user: User, entry: LdapEntry & { groups: string[] }): Promise<User> {
+    try {
+      return await update(user, entry, entry.groups);
+    } catch (error) {
+      const latest = isRefusal(error, 'changed_meanwhile') ? await users.findById(user.id) : undefined;
+      // Under another stamp, the user has been signed out since the proof that the caller holds.
+      if (latest?.stamp !== user.stamp) throw error;
+      return update(latest, entry, entry.groups);
+    }
+  }
+
   async function confirm(user: User): Promise<User> {
     const entry = user.tenantId === tenantId ? await server.findById(user.ldapEntryId as string) : undefined;
-    if (entry && !entry.isDisabled) return update(user, entry, entry.groups);
+    if (entry && !entry.isDisabled) return updateLatest(user, entry);
     // For their access tokens, whose check asks no directory.
     await accounts.signOutEverywhere(user, DIRECTORY);
     return { ...user, enabled: false };

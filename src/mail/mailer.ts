@@ -1,10 +1,7 @@
-import type { Notify } from '../accounts/accounts.ts';
-import { isConfined } from '../accounts/actor.ts';
+import type { OwedNotice } from '../accounts/notices.ts';
 import { codeSettingsOf, type Settings } from '../config/settings.ts';
 import type { EmailMessage } from '../hooks.ts';
 import type { NoticeLimits } from '../limits/notices.ts';
-import type { Logger } from '../log.ts';
-import { emailKey } from '../values/email.ts';
 import { readViewFiles } from '../views/files.ts';
 import { loadLanguages } from '../views/languages.ts';
 import { compileTemplates } from '../views/templates.ts';
@@ -19,17 +16,15 @@ interface Parts {
   settings: Settings;
   sender: EmailSender;
   noticeLimits: NoticeLimits;
-  log: Logger;
 }
 
 /** Writes mail from the templates in `views/email`. */
-export function createMailer({ home, settings, sender, noticeLimits, log }: Parts) {
+export function createMailer({ home, settings, sender, noticeLimits }: Parts) {
   const files = readViewFiles(home, settings.views);
   const [templates, pickLanguage] = [
     compileTemplates(files, Boolean(settings.views)),
     loadLanguages(files, Boolean(settings.views)),
   ];
-  const underWay = new Set<Promise<unknown>>();
 
   async function send(
     message: Pick<EmailMessage, 'email' | 'code' | 'purpose' | 'change'>,
@@ -48,25 +43,17 @@ export function createMailer({ home, settings, sender, noticeLimits, log }: Part
     await sender({ ...message, language: tag, subject, text, html });
   }
 
-  const notify: Notify = ({ id, tenantId, email, emailVerified, language, username }, change, origin) => {
-    const to = emailVerified && emailKey(email ?? '');
-    if (!to) return;
-    const own = origin.actor === undefined || origin.actor === id ? (origin.languages?.() ?? []) : [];
-    const sending = noticeLimits
-      .reserve({ tenantId, mailbox: to, kind: change, isByTenantAdministrator: isConfined(origin) })
-      .then(async (hasRoom) => {
-        if (hasRoom) await send({ email: to, purpose: 'notice', change }, [language ?? '', ...own], { username });
-      })
-      .catch((err) => log.error({ err, userId: id, change }, 'a user was not told of a change'))
-      .finally(() => underWay.delete(sending));
-    underWay.add(sending);
-  };
+  /** Does the job of a notice. One that is past a limit is dropped. */
+  async function sendNotice(notice: OwedNotice, jobId: string): Promise<void> {
+    if (!(await noticeLimits.reserve(notice, jobId))) return;
+    const { mailbox, kind, languages, username } = notice;
+    await send({ email: mailbox, purpose: 'notice', change: kind }, languages, { username });
+  }
 
   return {
-    notify,
+    sendNotice,
     languageFor: (wanted: string[] = []) => pickLanguage(wanted).tag,
     sendCode: (message: Pick<EmailMessage, 'email' | 'code' | 'purpose'>, languages: string[] = []) =>
       send(message, languages, { minutes: Math.ceil(codeSettingsOf(settings, 'email').ttl / 60) }),
-    drain: () => Promise.all(underWay),
   };
 }

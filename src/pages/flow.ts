@@ -9,6 +9,7 @@ import type { Callers } from '../http/callers.ts';
 import type { Params } from '../http/params.ts';
 import { ACCOUNT_CLIENT, entryOf } from '../oauth/clients/entries.ts';
 import { assertStillAllowed } from '../oauth/clients/pending-request.ts';
+import { provenanceOf } from '../oauth/provider/find-account.ts';
 import { interactionPath } from '../oauth/provider/paths.ts';
 import type { Attempt } from '../signin/attempt.ts';
 import { amrOf, authTimeOf, type Proved } from '../signin/proof.ts';
@@ -111,7 +112,9 @@ export function createOpenFlow({ provider, clients, captchaMode, signIns, caller
       async signIn(proved, { remember, startedAt = epoch() }) {
         const { user } = proved;
         const session = await provider.Session.get(ctx);
-        if (session.accountId && session.accountId !== user.id) await signIns.logOut(session);
+        // A session whose sign-out is still to be finished must end too, or its apps would never be told.
+        const isThisUsers = session.accountId === user.id && provenanceOf(session)?.stamp === user.stamp;
+        if (session.accountId && !isThisUsers) await signIns.logOut(session);
         interaction.session = undefined;
 
         const amr = amrOf(proved);

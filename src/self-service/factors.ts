@@ -1,4 +1,3 @@
-import type { Accounts } from '../accounts/accounts.ts';
 import { parseNickname } from '../accounts/fields.ts';
 import { conflict, invalidGrant } from '../errors.ts';
 import type { Passkeys } from '../factors/passkeys.ts';
@@ -20,7 +19,6 @@ export type OwnFactors = ReturnType<typeof createOwnFactors>;
 interface Parts {
   /** As authenticator apps show it. */
   brand: string;
-  accounts: Accounts;
   factors: SecondFactors;
   passkeys: Passkeys | undefined;
   withHolds: WithHolds;
@@ -29,14 +27,13 @@ interface Parts {
 }
 
 /** What users can do to their own second factors: on the account page, by its API, and on the way in. */
-export function createOwnFactors({ brand, accounts, factors, passkeys, withHolds, sealedStore, vault }: Parts) {
+export function createOwnFactors({ brand, factors, passkeys, withHolds, sealedStore, vault }: Parts) {
   const setupKey = ({ user, signInId }: Holder) => `totp:${vault.fingerprint(user.id, signInId)}`;
 
   /** Gives the recovery codes, where there are new ones. */
   async function add(holder: Holder, factor: NewFactor) {
-    const recoveryCodes = await factors.add(holder.user, factor, holder.caller);
-    // Those were made with one factor, perhaps by the thief against whom this one is added.
-    const { stamp } = holder.user.hasFactor ? holder.user : await accounts.signOutElsewhere(holder.user, holder);
+    const { user, caller, grantId, sessionId } = holder;
+    const { recoveryCodes, stamp } = await factors.add(user, factor, caller, { grantId, sessionId });
     await holder.onEnrolled(factor, stamp);
     return recoveryCodes;
   }

@@ -2,7 +2,6 @@ import type { Accounts } from '../accounts/accounts.ts';
 import type { IdentityFilter } from '../accounts/directory.ts';
 import type { SignIns } from '../accounts/sign-ins.ts';
 import type { User } from '../accounts/user.ts';
-import type { Trail } from '../audit/trail.ts';
 import type { Caller } from '../caller.ts';
 import type { CodeCredentials, OneTimeCodes } from '../codes/one-time-codes.ts';
 import type { Settings } from '../config/settings.ts';
@@ -24,13 +23,12 @@ interface Parts {
   providers: Providers;
   signIns: SignIns;
   withHolds: WithHolds;
-  trail: Trail;
   languageOf(caller: Caller): string | undefined;
 }
 
 /** What users can do to their own record and their ways of signing in, on the account page and by its API alike. */
 export function createOwnProfile(parts: Parts) {
-  const { settings, accounts, ldap, codes, providers, signIns, withHolds, trail, languageOf } = parts;
+  const { settings, accounts, ldap, codes, providers, signIns, withHolds, languageOf } = parts;
 
   /** For a step that has waited for someone else. Ending one app's sign-in leaves the user's stamp as it is. */
   async function assertAppStillSignedIn({ grantId }: Holder): Promise<void> {
@@ -92,8 +90,7 @@ export function createOwnProfile(parts: Parts) {
       if (!settings.selfDelete) throw forbidden('self_delete_disabled', 'users may not delete their own account here');
       assertRecent(holder);
       const { user, caller } = holder;
-      await accounts.remove(user, { ...caller, administers: user.tenantId });
-      await trail.anonymize(user.id);
+      await accounts.remove(user, { ...caller, administers: user.tenantId }, { anonymizes: true });
     },
   };
 }

@@ -19,7 +19,7 @@ export function createApplyChanges(accounts: Accounts, factorLimits: FactorLimit
     try {
       return await accounts.change(user, { mobile }, origin);
     } catch (error) {
-      if (isRefusal(error, 'mobile_taken')) return user;
+      if (isRefusal(error, 'mobile_taken', 'changed_meanwhile')) return user;
       throw error;
     }
   }

@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { BULK_SIZE, type InBulk } from '../accounts/bulk.ts';
+import type { WriteLedger } from '../accounts/commit.ts';
 import type { Passwords } from '../accounts/passwords.ts';
+import type { AuditRecord, Origin } from '../audit/event.ts';
 import type { Settings } from '../config/settings.ts';
 import { isRefusal, SetupError } from '../errors.ts';
 import type { Vault } from '../state/vault.ts';
@@ -8,6 +10,7 @@ import type { Id } from '../values/id.ts';
 import { usernameKey } from '../values/username.ts';
 import { type CellReader, readCells } from './cell-reader.ts';
 import type { Columns, Table } from './columns.ts';
+import { closeLedger } from './ledger.ts';
 import { createNotes, type Note } from './notes.ts';
 import { watchForRounding } from './rounded-ids.ts';
 import type { Problem, Row } from './row.ts';
@@ -59,7 +62,11 @@ export interface ImportParts {
   inBulk: InBulk;
   /** Called with the ids of new users, before they are committed. */
   endSignInsOf?(ids: Id[]): Promise<unknown>;
-  revoke?(revocations: Revocations): Promise<void>;
+  /** Who imports, for the audit event. */
+  origin: Origin;
+  writeLedger: WriteLedger;
+  /** Called once the import and these events are committed. It ends the tokens that the import's jobs name. */
+  afterCommit(events: AuditRecord[]): Promise<void>;
 }
 
 async function assertVerified(
@@ -86,6 +93,7 @@ export async function runImport(parts: ImportParts, source: Source, options: Imp
   const providerIds = new Set<string>();
   const [unreported, toVerify]: [Problem[], (string | null)[]] = [[], []];
   let [rows, problems, hasAuthorities] = [0, 0, false];
+  let events: AuditRecord[] = [];
   const willCommit = () => !options.dryRun && problems + unreported.length === 0;
 
   function report(table: Table) {
@@ -166,10 +174,12 @@ export async function runImport(parts: ImportParts, source: Source, options: Imp
     hasAuthorities = await bulk.hasAuthorities(run.source);
     await source.finish?.(run, tenants.idOf);
     if (source.isWhole && source.tables.some(([table]) => table === 'users')) await withdrawUnseen(run);
-    return willCommit();
+    if (!willCommit()) return false;
+    events = await closeLedger(run, parts.origin, parts.writeLedger);
+    return true;
   });
 
-  if (willCommit()) await parts.revoke?.(revocations);
+  if (willCommit()) await parts.afterCommit(events);
   if (counts.users > 0 && !hasAuthorities)
     notes.add('No user has a role or an authority. If they should, their table of roles is missing from this import');
   const unknownProviders = [...providerIds].filter((id) => !Object.hasOwn(settings.providers, id));

@@ -1,8 +1,8 @@
-import { newStamp } from '../accounts/accounts.ts';
 import type { ImportRecord } from '../accounts/bulk.ts';
 import { BLANK_USER, settleEmail } from '../accounts/changes.ts';
 import { losesAuthority } from '../accounts/status.ts';
 import type { User, UserFields } from '../accounts/user.ts';
+import { newStamp } from '../accounts/user-writes.ts';
 import { isRefusal } from '../errors.ts';
 import type { Id } from '../values/id.ts';
 import { DIFFERS, KEPT, merge } from './merge.ts';

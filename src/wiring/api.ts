@@ -97,6 +97,8 @@ export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol
       clients,
       clientEditing,
       trail,
+      jobs: backend.database.jobs,
+      deliveries: backend.deliveries,
       warnings,
     },
     open,

@@ -57,7 +57,9 @@ export async function assemble(backend: Backend, issuer: string, gatherMetrics?:
   }
 
   const { token } = settings.metrics;
-  const metrics = token ? (await import('../api/metrics.ts')).createMetrics(token, gatherMetrics) : undefined;
+  const metrics = token
+    ? (await import('../api/metrics.ts')).createMetrics(token, backend.database.jobs, gatherMetrics)
+    : undefined;
   if (metrics) {
     router.get('/metrics', metrics.serve);
     backend.trail.observe(metrics.count);

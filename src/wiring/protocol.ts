@@ -17,7 +17,7 @@ import { finishAnswers } from '../oauth/provider/answers.ts';
 import { createClaims } from '../oauth/provider/claims.ts';
 import { createFormState } from '../oauth/provider/form-state.ts';
 import { allowImplicit, replaceKeys } from '../oauth/provider/internals.ts';
-import { tellClients } from '../oauth/provider/logout.ts';
+import { sendLogouts } from '../oauth/provider/logout.ts';
 import { ROUTES } from '../oauth/provider/paths.ts';
 import { createProvider } from '../oauth/provider/provider.ts';
 import { logRefusedRequests } from '../oauth/provider/refusal-log.ts';
@@ -68,6 +68,7 @@ export async function wireProtocol(backend: Backend, logic: SignInLogic, web: We
     mfa: settings.mfa,
     store,
     generations,
+    losses: backend.losses,
     clients,
     selfRegistered,
     resources,
@@ -116,7 +117,7 @@ export async function wireProtocol(backend: Backend, logic: SignInLogic, web: We
   });
   finishAnswers(provider, { failures, log });
   logRefusedRequests(provider, log);
-  signIns.listen(tellClients(provider, log));
+  sendLogouts(provider, { logouts: backend.logouts, runner: backend.runner, clients, log });
   allowImplicit(provider);
   lowerTokenType(provider);
   useTokenFormats(provider, { keys, resources, adjustJwt: springJwt });

@@ -139,7 +139,6 @@ export async function wireSignIn(backend: Backend, issuer: string, clients: Clie
       : undefined,
     pendingSignIns: createPendingSignIns({ currentUsers, findLostBasis, store, vault }),
     ownFactors: createOwnFactors({
-      accounts: backend.accounts,
       brand: settings.brand.name,
       factors: backend.factors,
       passkeys,
@@ -156,7 +155,6 @@ export async function wireSignIn(backend: Backend, issuer: string, clients: Clie
       providers,
       signIns,
       withHolds,
-      trail: backend.trail,
       languageOf,
     }),
   };

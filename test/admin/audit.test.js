@@ -69,9 +69,8 @@ describeOn(DATABASES, 'the audit trail', (backend) => {
 
   it('pages and filters by time, and forgets after the set days', async () => {
     const daysAgo = (days) => Date.now() - days * 86_400_000;
-    await server.stores.database.audit.append(
-      [3, 1.5, 1].map((days) => ({ type: 'keys.rotated', at: daysAgo(days), details: { days } })),
-    );
+    const events = [3, 1.5, 1].map((days) => ({ type: 'keys.rotated', at: daysAgo(days), details: { days } }));
+    await server.stores.database.transact((ledger) => ledger.addEvents(events));
     const days = ({ items }) => items.map(({ details }) => details.days);
     const first = await trail('type=keys.rotated&limit=2');
     expect([days(first), days(await trail(`type=keys.rotated&cursor=${first.next_cursor}`))]).to.eql([[1, 1.5], [3]]);

@@ -1,4 +1,5 @@
 import { PASSWORD } from '../support/home.js';
+import { addFailedDelivery } from '../support/jobs.js';
 
 /** Is in the name of everything that `requestsInto` stores. */
 export const PRIVATE = 'private';
@@ -14,6 +15,7 @@ export async function requestsInto({ addUser, stores }, tenantId) {
   await stores.organization.changeTenant(tenantId, { name: PRIVATE }, {});
   await stores.organization.addDepartment({ tenantId, id: '30', parentId: null, name: PRIVATE }, {});
   await stores.roleCatalog.set(tenantId, PRIVATE, { permissions: ['a'] }, {});
+  const deliveryId = await addFailedDelivery(stores);
 
   const request = (outsiderGets) => (path, json) => ({ path: `/admin/api${path}`, json, outsiderGets });
   const forbidden = request(403);
@@ -53,6 +55,8 @@ export async function requestsInto({ addUser, stores }, tenantId) {
     'DELETE /admin/api/roles/{name}': forbidden(role),
     'GET /admin/api/audit': forbidden(`/audit${inTenant}`),
     'GET /admin/api/overview': forbidden(`/overview${inTenant}`),
+    'GET /admin/api/webhooks/deliveries': forbidden('/webhooks/deliveries'),
+    'POST /admin/api/webhooks/deliveries/{deliveryId}/retry': forbidden(`/webhooks/deliveries/${deliveryId}/retry`),
     'GET /admin/api/clients': harmless('/clients'),
     'POST /admin/api/clients': forbidden('/clients', { client_id: 'new', type: 'service' }),
     'GET /admin/api/clients/{clientId}': unknown('/clients/web'),

@@ -25,7 +25,8 @@ describe('every admin operation, as tenant 2 against tenant 1', () => {
     const owned = [users, departments, roles, identities].map((rows) => rows.filter((row) => row.tenant_id === 1));
     const userIds = owned[0].map(({ id }) => id);
     return {
-      tenants,
+      // Tenant 2's own count moves with its own roles.
+      tenants: tenants.map((row) => (row.id === 2 ? { ...row, permission_losses: undefined } : row)),
       owned,
       authorities: authorities.filter((row) => userIds.includes(row.user_id)),
       clients: readFileSync(`${server.home}/config/clients.json`, 'utf8'),

@@ -56,7 +56,8 @@ describe("a flood of one tenant's admin requests", () => {
   it('is served in the end', async () => {
     release();
     const answers = await Promise.all(flood);
-    expect(answers.filter(({ status }) => status === 204)).to.have.length(202);
+    // They all set one user's password, so of two that run at once the second gets 409.
+    expect(answers.filter(({ status }) => status === 204 || status === 409)).to.have.length(202);
   });
 });
 

@@ -30,6 +30,7 @@ const MIGRATIONS = {
   '013-fewer-import-indexes.ts': '458b3828260c926f',
   '014-former-ldap-entry.ts': 'e673f5cd3d314768',
   '015-ldap-email.ts': '5ee47a04cf49b441',
+  '016-jobs.ts': '33862d0ea45dbef8',
 };
 
 describe('stored formats', () => {

@@ -4,7 +4,19 @@ import { expect } from 'chai';
 import { ROOT } from '../support/cli.js';
 
 /** Each may import those before it, and none that comes after. */
-const CORE = ['base', 'values', 'state', 'config', 'views', 'audit', 'limits', 'accounts', 'contracts'];
+const CORE = [
+  'base',
+  'values',
+  'state',
+  'config',
+  'views',
+  'audit',
+  'limits',
+  'outbox',
+  'webhooks',
+  'accounts',
+  'contracts',
+];
 const LOGIC = [...CORE, 'ldap', 'mail', 'codes', 'factors', 'signin', 'self-service'];
 const PROTOCOL = [...LOGIC, 'http', 'oauth'];
 

@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
-import { EVENT_TYPES } from '../../src/audit/event.ts';
 import { settingsSchema } from '../../src/config/settings.ts';
+import { EVENT_TYPES } from '../../src/values/event-types.ts';
 import { cli, ROOT } from '../support/cli.js';
 import { codeBlocks, readDoc } from '../support/manual.js';
 import { run, tempDir } from '../support/processes.js';

@@ -239,7 +239,6 @@ describeOn(DATABASES, 'a change that users ask for themselves', (backend) => {
     link: ({ accounts }, user, self) => accounts.link(user, identity(), self),
     unlink: ({ accounts }, user, self) => accounts.unlink(user, { providerId: 'mini' }, self),
     'new unionId': ({ accounts }, user) => accounts.addUnionId(user, { ...identity(), unionId: 'wechat:late' }),
-    'sign-out of other devices': ({ accounts }, user) => accounts.signOutElsewhere(user, {}),
     async 'removal of a factor'({ factors }, user, self) {
       const totp = (await factors.list(user)).find(({ type }) => type === 'totp');
       await factors.remove(user, totp.id, self);

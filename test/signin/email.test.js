@@ -59,8 +59,9 @@ describeOn(DATABASES, 'codes by email', (backend) => {
     expect(await accounts.change(squatter, { emailVerified: true }, {}).catch(({ reason }) => reason)).to.equal(
       'email_taken',
     );
-    expect(await accounts.change(owner, { email: email.toUpperCase() }, {})).to.include({ emailVerified: true });
-    expect(await accounts.change(owner, { email: 'new@example.com' }, {})).to.include({ emailVerified: false });
+    const respelled = await accounts.change(owner, { email: email.toUpperCase() }, {});
+    expect(respelled).to.include({ emailVerified: true });
+    expect(await accounts.change(respelled, { email: 'new@example.com' }, {})).to.include({ emailVerified: false });
   });
 
   it('take no address that could name a second recipient', async () => {

@@ -23,6 +23,7 @@ const MIGRATIONS: Record<string, Load> = {
   '013-fewer-import-indexes': () => import('./013-fewer-import-indexes.ts'),
   '014-former-ldap-entry': () => import('./014-former-ldap-entry.ts'),
   '015-ldap-email': () => import('./015-ldap-email.ts'),
+  '016-jobs': () => import('./016-jobs.ts'),
 };
 
 export const MIGRATION_NAMES = Object.keys(MIGRATIONS);

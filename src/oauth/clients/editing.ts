@@ -1,5 +1,5 @@
 import type { Audit, Origin } from '../../audit/event.ts';
-import { clientSchema } from '../../config/client.ts';
+import { type Client, clientSchema } from '../../config/client.ts';
 import { type NewClient, newClientEntry } from '../../config/client-types.ts';
 import { appendClients, editClient, rotateSecret, writtenClients } from '../../config/clients-editor.ts';
 import type { Settings } from '../../config/settings.ts';
@@ -75,7 +75,8 @@ export function createClientEditing({ settings, open, audit, onSaved }: Parts) {
       return entry;
     },
 
-    edit(clientId: string, changes: Changes, origin: Origin) {
+    /** `precondition` sees the client as the file has it now, and may refuse the change by throwing. */
+    edit(clientId: string, changes: Changes, origin: Origin, precondition?: (inFile: Client) => void) {
       const fixed = ['client_id', 'client_secret', 'previous_client_secret', 'jwt_signing_key'].find(
         (key) => key in changes,
       );
@@ -83,11 +84,12 @@ export function createClientEditing({ settings, open, audit, onSaved }: Parts) {
         throw invalidRequest('client_invalid', `${fixed} is not changed here: rotate the secret, or edit clients.json`);
       const unknown = Object.keys(changes).find((key) => !Object.hasOwn(clientSchema.shape, key));
       if (unknown) throw invalidRequest('client_invalid', `a client has no key "${unknown}"`);
-      return change(clientId, origin, (written, inForce) =>
-        Object.fromEntries(
+      return change(clientId, origin, (written, inForce) => {
+        precondition?.(inForce as Client);
+        return Object.fromEntries(
           Object.entries(changes).map(([key, value]) => [key, keepVariables(key, value, inForce[key], written[key])]),
-        ),
-      );
+        );
+      });
     },
 
     async rotateSecret(client_id: string, overlap: number, origin: Origin) {

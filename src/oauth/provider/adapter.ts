@@ -6,6 +6,7 @@ import {
   type KoaContextWithOIDC,
   Provider,
 } from 'oidc-provider';
+import { roleFactsOf } from '../../accounts/permission-losses.ts';
 import { type GrantRecord, type SessionRecord, ttlUntil } from '../../accounts/sign-in-records.ts';
 import type { SignIns } from '../../accounts/sign-ins.ts';
 import type { ClientList } from '../../config/client-list.ts';
@@ -25,6 +26,7 @@ import {
   type TokenRecord,
   tokenKey,
 } from '../tokens/record.ts';
+import { userOf } from './claims.ts';
 
 /** So that a device that polls too late hears `expired_token`, not "unknown". */
 const DEVICE_CODE_AFTERLIFE = 600;
@@ -112,10 +114,12 @@ export function createAdapter({
   function withIssuance(payload: Payload) {
     const ctx = Provider.ctx as KoaContextWithOIDC;
     const { issuance, audience, idFields } = oauthState(ctx);
+    const user = payload.kind === 'AccessToken' ? userOf(ctx) : undefined;
     return Object.assign(payload, issuanceFields(issuance, clients.generationOf(payload.clientId as string)), {
       audience: isAccessToken(payload) ? audience?.access : audience?.granted,
       selfRegistered: ctx.oidc.client && clientOf(ctx).self_registered,
       idFields: payload.kind === 'AccessToken' ? idFields : undefined,
+      roles: user && roleFactsOf(user),
     });
   }
 

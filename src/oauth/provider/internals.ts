@@ -215,11 +215,21 @@ export function prepareAccessTokens(
   }
 }
 
-export function sendLogoutToken(client: Client, accountId: string, sid: string | undefined): Promise<void> {
-  return (client as Client & { backchannelLogout(sub: string, sid?: string): Promise<void> }).backchannelLogout(
-    accountId,
-    sid,
-  );
+type SendLogoutToken = (client: Client, accountId: string, sid: string | undefined) => Promise<void>;
+
+/** Calls `instead` wherever oidc-provider would post a logout token, and gives the function that does post one. */
+export function divertLogoutTokens(
+  provider: Provider,
+  instead: (clientId: string, accountId: string, sid: string | undefined) => Promise<void>,
+): SendLogoutToken {
+  const prototype = provider.Client.prototype as Client & {
+    backchannelLogout(sub: string, sid?: string): Promise<void>;
+  };
+  const { backchannelLogout } = prototype;
+  prototype.backchannelLogout = function (this: Client, accountId, sid) {
+    return instead(this.clientId, accountId, sid);
+  };
+  return (client, accountId, sid) => backchannelLogout.call(client, accountId, sid);
 }
 
 /** The action and hidden inputs of the page that oidc-provider uses to post a form by itself. Both are escaped. */

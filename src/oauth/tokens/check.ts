@@ -6,6 +6,7 @@ import {
   type StoredGeneration,
   toGeneration,
 } from '../../accounts/generations.ts';
+import { type Bearer, type Loss, nextLossKey, type PermissionLosses } from '../../accounts/permission-losses.ts';
 import { type GrantRecord, grantKey } from '../../accounts/sign-in-records.ts';
 import { accountRefusal, hasTwoFactors, losesAuthority, mustUseFactor, tenantDisabled } from '../../accounts/status.ts';
 import type { Client } from '../../config/client.ts';
@@ -33,6 +34,7 @@ interface Parts {
   mfa: Settings['mfa'];
   store: Store;
   generations: Generations;
+  losses: PermissionLosses;
   clients: ClientList;
   selfRegistered: SelfRegisteredClients;
   resources: Resources;
@@ -46,6 +48,12 @@ function tenantOfToken({ tenantId, extra, kind }: TokenRecord, client: Client): 
   return kind === 'ClientCredentials' && client.token_claims?.includes('tenant_id') === false
     ? client.tenant_id
     : undefined;
+}
+
+/** A user's access token, as the rule on lost permissions sees it. Any other token is held against the database instead. */
+function bearerOf({ kind, iat, roles, extra }: TokenRecord, tenantId: Id | undefined): Bearer | undefined {
+  if (kind !== 'AccessToken' || tenantId === undefined) return undefined;
+  return { tenantId, issuedAt: iat, roles, authorities: extra?.authorities as string[] | undefined };
 }
 
 /** What the client's entry no longer allows, if anything. */
@@ -71,6 +79,7 @@ export function createTokenCheck({
   mfa,
   store,
   generations,
+  losses,
   clients,
   selfRegistered,
   resources,
@@ -98,13 +107,15 @@ export function createTokenCheck({
     return fault ? { fault, grant } : { ...live, user };
   }
 
-  /** For an access token, it costs one round trip to the store at most. It makes no SQL query, and has no cache. */
+  /** For an access token, it costs one round trip to the store, and more only if a role has lost a permission since. It makes no SQL query, and has no cache. */
   async function check(token: TokenRecord, options: CheckOptions = {}): Promise<Verdict> {
     const client = token.selfRegistered ? selfRegistered.entryFor(token.clientId) : clients.get(token.clientId);
     if (!client) return { fault: 'the client no longer exists' };
     const tenantId = tenantOfToken(token, client);
-    const [grant, ...stored] = await store.getAll<[GrantRecord, ...StoredGeneration]>([
+    const bearer = bearerOf(token, tenantId);
+    const [grant, nextLoss, ...stored] = await store.getAll<[GrantRecord, Loss, ...StoredGeneration]>([
       token.grantId && grantKey(token.grantId),
+      bearer && nextLossKey(bearer),
       ...generationKeys(tenantId, token.accountId),
     ]);
     const generation = toGeneration(stored);
@@ -119,6 +130,8 @@ export function createTokenCheck({
       (client.require_mfa && grant && lacksFactor(grant)) ||
       clientFault(token, client, tenantId, options.scope ?? token.scope);
     if (fault) return { fault, grant };
+    if (bearer && nextLoss && (await losses.hasEnded(bearer)))
+      return { fault: 'a role has lost one of its permissions', grant };
 
     const live = { token, client, grant, issuance: { tenantId, generation } };
     return isAccessToken(token) && !options.readAccount ? live : withAccount(live, options);

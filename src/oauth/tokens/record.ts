@@ -1,4 +1,5 @@
 import type { Generation } from '../../accounts/generations.ts';
+import type { RoleFacts } from '../../accounts/permission-losses.ts';
 import type { GrantRecord } from '../../accounts/sign-in-records.ts';
 import type { User } from '../../accounts/user.ts';
 import type { Client } from '../../config/client.ts';
@@ -30,6 +31,8 @@ export interface TokenRecord extends Issuance {
   jkt?: string;
   /** The APIs that it is for, if not its client's whole `audience`. */
   audience?: string[];
+  /** For a user's access token: what tells whether a role has lost one of its permissions since. */
+  roles?: RoleFacts;
   /** Its value is a JWT. Earlier releases did not note this. */
   isJwt?: true;
   /** Its client is not in clients.json. */

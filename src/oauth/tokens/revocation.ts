@@ -2,9 +2,10 @@ import type { Context } from 'koa';
 import { type AdapterPayload, errors, type KoaContextWithOIDC, Provider, type Session } from 'oidc-provider';
 import type { Users } from '../../accounts/directory.ts';
 import type { SignIns } from '../../accounts/sign-ins.ts';
-import { type Audit, about, type EventType } from '../../audit/event.ts';
+import { type Audit, about } from '../../audit/event.ts';
 import type { Callers } from '../../http/callers.ts';
 import type { Store } from '../../state/store.ts';
+import type { EventType } from '../../values/event-types.ts';
 import { clientOf } from '../clients/entries.ts';
 import { type LiveToken, tokenKey } from './record.ts';
 

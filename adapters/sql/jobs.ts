@@ -1,0 +1,120 @@
+import type { Knex } from 'knex';
+import type { JobFilter, JobStorage, ListedJob, StoredJob } from '../../src/outbox/storage.ts';
+import type { Sql } from './connection.ts';
+import { deleteBefore } from './sweep.ts';
+
+/** The `due_at` of a finished job, which puts it last in every index. */
+const NEVER = Number.MAX_SAFE_INTEGER;
+/** An event's payload may have some tens of kilobytes, and MySQL 5.7 takes 4 MiB in one statement. */
+const ROWS_AT_A_TIME = 50;
+
+function toRow({ createdAt, dueAt, finishedAt, lastError, ...same }: StoredJob) {
+  return { ...same, created_at: createdAt, due_at: dueAt, finished_at: finishedAt, last_error: lastError };
+}
+
+export async function insertJobs(db: Knex, jobs: StoredJob[]): Promise<void> {
+  for (let from = 0; from < jobs.length; from += ROWS_AT_A_TIME)
+    await db('jobs').insert(jobs.slice(from, from + ROWS_AT_A_TIME).map(toRow));
+}
+
+function matching(db: Knex, { state, ...columns }: JobFilter): Knex.QueryBuilder {
+  const query = db('jobs');
+  for (const [column, value] of Object.entries(columns)) {
+    if (value !== undefined) query.where(column, value);
+  }
+  // Not by `finished_at`, whose index would be chosen for a subject's few jobs too, and may have a long backlog.
+  if (state === 'waiting') query.where('due_at', '<', NEVER);
+  if (state === 'done') query.whereNotNull('finished_at').whereNull('last_error');
+  if (state === 'failed') query.whereNotNull('finished_at').whereNotNull('last_error');
+  return query;
+}
+
+export function createJobStorage(sql: Sql): JobStorage {
+  async function select(query: Knex.QueryBuilder): Promise<ListedJob[]> {
+    const rows: ListedJob[] = await query
+      .select(sql.id('position', 'position'), 'id', 'kind', 'lane', 'subject', 'label', 'sealed', 'attempts')
+      .select('created_at as createdAt', 'due_at as dueAt', 'finished_at as finishedAt', 'last_error as lastError');
+    return rows.map((row) => ({
+      ...row,
+      createdAt: Number(row.createdAt),
+      dueAt: Number(row.dueAt),
+      finishedAt: row.finishedAt === null ? null : Number(row.finishedAt),
+    }));
+  }
+
+  /** The job's row, unless another try has begun or the job has finished since it was read. */
+  const unchanged = (db: Knex, { id, attempts }: StoredJob) => db('jobs').where({ id, attempts, finished_at: null });
+
+  /** The next lane in the alphabet, and when its first job is due. It takes one look into an index, however many wait. */
+  const laneAfter = (lane: string): Promise<{ lane: string; due_at: number | string } | undefined> =>
+    sql.read((db) => db('jobs').where('lane', '>', lane).orderBy(['lane', 'due_at']).first('lane', 'due_at'));
+
+  return {
+    list(filter, { limit, before }) {
+      // A change asks by subject or lane. Only an operator's listing may have to read far.
+      const read = filter.subject || filter.lane ? sql.read : sql.search;
+      return read((db) => {
+        const query = matching(db, filter).orderBy('jobs.position', 'desc').limit(limit);
+        return select(before === undefined ? query : query.where('jobs.position', '<', before));
+      });
+    },
+
+    async oldestWaiting() {
+      const [job] = await sql.read((db) =>
+        select(db('jobs').whereNull('finished_at').orderBy('jobs.position').limit(1)),
+      );
+      return job;
+    },
+
+    async dueLanes() {
+      const now = Date.now();
+      const anyDue = await sql.read((db) => db('jobs').where('due_at', '<=', now).orderBy('due_at').first('due_at'));
+      if (!anyDue) return [];
+
+      const lanes: string[] = [];
+      for (let next = await laneAfter(''); next; next = await laneAfter(next.lane)) {
+        if (Number(next.due_at) <= now) lanes.push(next.lane);
+      }
+      return lanes;
+    },
+
+    dueIn: (lane, limit) =>
+      sql.read((db) =>
+        select(db('jobs').where({ lane }).where('due_at', '<=', Date.now()).orderBy('due_at').limit(limit)),
+      ),
+
+    async claim(job, until) {
+      const attempts = job.attempts + 1;
+      const claimed = await sql.write((db) =>
+        unchanged(db, job).where('due_at', '<=', Date.now()).update({ attempts, due_at: until }),
+      );
+      return claimed > 0 ? { ...job, attempts, dueAt: until } : undefined;
+    },
+
+    async postpone(job, dueAt, lastError) {
+      await sql.write((db) => unchanged(db, job).update({ due_at: dueAt, last_error: lastError }));
+    },
+
+    async finish(job, lastError) {
+      const finished = { due_at: NEVER, finished_at: Date.now() };
+      // A success counts even if another try has begun meanwhile. A job that was given up keeps its payload, for a retry.
+      await sql.write((db) =>
+        lastError === undefined
+          ? db('jobs')
+              .where({ id: job.id })
+              .update({ ...finished, sealed: null, last_error: null })
+          : unchanged(db, job).update({ ...finished, last_error: lastError }),
+      );
+    },
+
+    async remove({ id }) {
+      await sql.write((db) => db('jobs').where({ id }).delete());
+    },
+
+    // With no deadline, since an endpoint that was down for days may have very many.
+    retry: async (filter) =>
+      matching(sql.knex, filter).whereNotNull('sealed').update({ due_at: Date.now(), finished_at: null }),
+
+    deleteFinishedBefore: (time) => deleteBefore(sql, 'jobs', 'finished_at', time),
+  };
+}

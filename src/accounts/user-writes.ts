@@ -1,0 +1,41 @@
+// The two ways to write a user's record within a change.
+
+import { randomBytes } from 'node:crypto';
+import { notFound, signedOut } from '../errors.ts';
+import type { Actor } from './actor.ts';
+import type { Change } from './commit.ts';
+import type { UpdateOptions } from './directory.ts';
+import { endSignIns } from './endings.ts';
+import type { KeptSignIn } from './sign-ins.ts';
+import { unlessSignedOut } from './status.ts';
+import type { User, UserFields } from './user.ts';
+
+export interface UserWrite extends Pick<UpdateOptions, 'changesHands' | 'precondition'> {
+  /** As they were read. */
+  user: User;
+  fields: Partial<UserFields>;
+  actor: Actor;
+}
+
+export const newStamp = () => randomBytes(12).toString('base64url');
+
+/** Gives the user as they then are. An administrator cannot leave their own tenant without one. */
+export async function updateUser(change: Change, { user, fields, actor, ...options }: UserWrite): Promise<User> {
+  const { ifStamp } = unlessSignedOut(user, actor);
+  const keepAdministratorOf = actor.administers;
+  const updated = await change.directory.users.update(user.id, fields, { ...options, ifStamp, keepAdministratorOf });
+  if (updated) return updated;
+  throw ifStamp ? signedOut() : notFound('user_unknown', 'the user no longer exists');
+}
+
+/**
+ * The same, and it ends all of the user's sign-ins but the one that is `kept`. The new stamp is committed first, so a sign-in
+ * that is under way either sees it, or has stored its grant in time for the job to find it.
+ */
+export async function updateAndSignOut(change: Change, write: UserWrite, kept?: KeptSignIn): Promise<User> {
+  const { user } = write;
+  const stamp = newStamp();
+  const updated = await updateUser(change, { ...write, fields: { ...write.fields, stamp, signedOutAt: Date.now() } });
+  change.owe(endSignIns([user.id], kept && { ...kept, from: user.stamp, to: stamp }));
+  return updated;
+}

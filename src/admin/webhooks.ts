@@ -1,0 +1,36 @@
+import { z } from 'zod';
+import { JOB_STATES } from '../outbox/storage.ts';
+import type { Deliveries } from '../webhooks/deliveries.ts';
+import { assertUnconfined } from './administrator.ts';
+import { pageOf, paging, type Route } from './route.ts';
+
+const delivery = z.object({
+  id: z.string().describe('Its webhook-id header'),
+  url: z.string().nullable().describe('Without the query. null if the endpoint has left the settings'),
+  type: z.string(),
+  state: z.enum(JOB_STATES),
+  attempts: z.int(),
+  created_at: z.string(),
+  next_attempt_at: z.string().nullable(),
+  last_error: z.string().nullable(),
+});
+
+/** Webhooks are the operator's, and carry every tenant's events. */
+export const webhookRoutes = (route: Route, deliveries: Deliveries) => [
+  route('get', '/api/webhooks/deliveries', {
+    summary: "List the webhooks' deliveries, newest first",
+    query: z.strictObject({ state: z.enum(JOB_STATES).optional(), ...paging }),
+    answer: pageOf(delivery),
+    async run({ admin, query }) {
+      assertUnconfined(admin, 'see webhooks');
+      return deliveries.list(query);
+    },
+  }),
+  route('post', '/api/webhooks/deliveries/:deliveryId/retry', {
+    summary: 'Try a delivery that waits or has failed again now',
+    async run({ admin, path: { deliveryId = '' } }) {
+      assertUnconfined(admin, 'retry webhooks');
+      await deliveries.retry(deliveryId);
+    },
+  }),
+];

@@ -1,0 +1,39 @@
+// What `/metrics`, `check` and the console show of the jobs that wait.
+
+import type { JobStorage } from './storage.ts';
+
+/** A job that has waited this many seconds has failed at least once, or no server is running. */
+const LONG_WAIT = 60;
+
+export interface OldestJob {
+  kind: string;
+  label: string | null;
+  created_at: string;
+  age_seconds: number;
+  attempts: number;
+  last_error: string | null;
+}
+
+export async function findOldestJob(storage: JobStorage): Promise<OldestJob | null> {
+  const job = await storage.oldestWaiting();
+  if (!job) return null;
+  return {
+    kind: job.kind,
+    label: job.label,
+    created_at: new Date(job.createdAt).toISOString(),
+    age_seconds: Math.max(Math.round((Date.now() - job.createdAt) / 1000), 0),
+    attempts: job.attempts,
+    last_error: job.lastError,
+  };
+}
+
+export function describeOldestJob({ kind, label, age_seconds, attempts, last_error }: OldestJob): string {
+  const name = label ? `${kind} (${label})` : kind;
+  const waiting = `The oldest waiting job is ${name}, from ${age_seconds} s ago.`;
+  if (last_error) return `${waiting} Try ${attempts} failed: ${last_error}.`;
+  return `${waiting} A running server will do it.`;
+}
+
+export function backlogWarnings(oldest: OldestJob | null): string[] {
+  return oldest && oldest.age_seconds >= LONG_WAIT ? [describeOldestJob(oldest)] : [];
+}

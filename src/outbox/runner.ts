@@ -1,0 +1,102 @@
+// One try at one job, and what is stored of how it went.
+
+import type { Logger } from '../log.ts';
+import { every } from '../periodic.ts';
+import type { Vault } from '../state/vault.ts';
+import { JobFailure, type JobHandler, type JobKind } from './job.ts';
+import type { JobStorage, StoredJob } from './storage.ts';
+
+/** How long a job stays with a node that has stopped renewing its lease, as after a kill. */
+export const LEASE_MS = 6000;
+const RENEWAL_SECONDS = 2;
+/** For a job that only another release, or a node with other settings, can do. */
+const UNKNOWN_KIND_SECONDS = 60;
+
+export type JobRunner = ReturnType<typeof createJobRunner>;
+
+interface Registered {
+  kind: JobKind<unknown>;
+  handler: JobHandler<unknown>;
+}
+
+/** Only a `JobFailure` is known to hold no secret. Any other error is for the log alone. */
+const describe = (error: unknown) => (error instanceof JobFailure ? error.message.slice(0, 200) : 'see the log');
+
+/** In seconds, or `undefined` if the job is to be given up. */
+function delayAfter(error: unknown, job: StoredJob, kind: JobKind<unknown> | undefined): number | undefined {
+  const scheduled = kind ? kind.retryAfter(job.attempts) : UNKNOWN_KIND_SECONDS;
+  if (scheduled === undefined || !(error instanceof JobFailure)) return scheduled;
+  return error.isFinal ? undefined : Math.max(scheduled, error.notBefore);
+}
+
+export function createJobRunner(storage: JobStorage, vault: Vault, log: Logger) {
+  const registered = new Map<string, Registered>();
+
+  async function perform(job: StoredJob): Promise<void> {
+    const handler = registered.get(job.kind)?.handler;
+    if (!handler) throw new JobFailure(`this node cannot do a job of the kind ${job.kind}`);
+    await handler(vault.unseal(job.sealed as string), job.id);
+  }
+
+  async function performUnderLease(job: StoredJob): Promise<void> {
+    const renewLease = () => storage.postpone(job, Date.now() + LEASE_MS);
+    const stopRenewing = every(RENEWAL_SECONDS, log, "a job's lease could not be renewed", renewLease);
+    try {
+      await perform(job);
+    } finally {
+      await stopRenewing();
+    }
+  }
+
+  function finish(job: StoredJob, lastError?: string): Promise<void> {
+    const isKept = registered.get(job.kind)?.kind.isKept;
+    return isKept ? storage.finish(job, lastError) : storage.remove(job);
+  }
+
+  async function noteFailure(job: StoredJob, error: unknown): Promise<void> {
+    const delay = delayAfter(error, job, registered.get(job.kind)?.kind);
+    const { id, kind, label, attempts } = job;
+    const { message, cause } = error as Error;
+    const facts = { job: id, kind, label, attempts, why: message, cause: (cause as Error | undefined)?.message };
+    if (delay === undefined) {
+      log.error(facts, 'a job has failed, and is given up');
+      return finish(job, describe(error));
+    }
+    log.warn({ ...facts, retryInSeconds: Math.round(delay) }, 'a job has failed, and will be tried again');
+    await storage.postpone(job, Date.now() + Math.round(delay * 1000), describe(error));
+  }
+
+  /** If the outcome cannot be stored, the job is tried once more, which does no harm. */
+  async function storeOutcome(job: StoredJob, storing: Promise<void>): Promise<void> {
+    try {
+      await storing;
+    } catch (error) {
+      log.warn({ job: job.id, kind: job.kind, why: (error as Error).message }, "a job's outcome could not be stored");
+    }
+  }
+
+  return {
+    /** Says how this process does the jobs of one kind. */
+    handle<Payload>(kind: JobKind<Payload>, handler: JobHandler<Payload>): void {
+      registered.set(kind.name, { kind, handler: handler as JobHandler<unknown> });
+    },
+
+    canDo: (kind: JobKind<unknown>) => registered.has(kind.name),
+
+    /** Does a job whether or not another node has it too, and throws if it fails. The job then stays as it was. */
+    async runNow(job: StoredJob): Promise<void> {
+      await perform(job);
+      await storeOutcome(job, finish(job));
+    },
+
+    /** Tries a job that this process has claimed. It never throws: a failure is stored with the time of the next try. */
+    async runClaimed(job: StoredJob): Promise<void> {
+      try {
+        await performUnderLease(job);
+      } catch (error) {
+        return storeOutcome(job, noteFailure(job, error));
+      }
+      await storeOutcome(job, finish(job));
+    },
+  };
+}

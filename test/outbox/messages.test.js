@@ -1,0 +1,118 @@
+// Back-channel logouts and notices are jobs, so they survive a command's exit and a receiver's outage.
+import { expect } from 'chai';
+import { decodeJwt } from 'jose';
+import { raw, useStandIn } from '../stand-ins/stand-in.js';
+import { ok } from '../support/api.js';
+import { ADAPTERS, describeOn } from '../support/backends.js';
+import { cliJson } from '../support/cli.js';
+import { OWN_APP, webClient } from '../support/home.js';
+import { jobsIn, untilNoJobWaits, whileStoreFails } from '../support/jobs.js';
+import { eventually } from '../support/processes.js';
+import { UNTHROTTLED, useServer, verifiedEmail } from '../support/server.js';
+import { codeFor, createVisitor } from '../support/visitor.js';
+
+describeOn(ADAPTERS, 'back-channel logout', (backend) => {
+  const taken = [];
+  const app = useStandIn({
+    '/logout'({ body }) {
+      taken.push(decodeJwt(new URLSearchParams(body).get('logout_token')));
+      return '';
+    },
+  });
+  const server = useServer(() => ({
+    backend,
+    settings: UNTHROTTLED,
+    clients: [
+      webClient('listener', { backchannel_logout_uri: `${app.url}/logout`, backchannel_logout_session_required: true }),
+    ],
+  }));
+  const logoutsOf = ({ id }) => taken.filter(({ sub }) => sub === id);
+
+  async function signedIn(client_id = 'listener') {
+    const user = await server.addUser();
+    const visitor = createVisitor();
+    await codeFor(server, user, { client_id }, visitor);
+    return { user, visitor };
+  }
+
+  it('reaches the app when a command disables the user', async () => {
+    const { user } = await signedIn();
+    await cliJson(server.home, ['users', 'disable', user.username]);
+    await eventually(() => logoutsOf(user).length > 0);
+    expect(logoutsOf(user)[0]).to.include({ aud: 'listener' }).and.have.property('sid');
+  });
+
+  it('reaches an app that was down when the user logged out', async () => {
+    const { user, visitor } = await signedIn();
+    app.override = () => raw(503, '');
+    await (await visitor.open(`${server.issuer}/oauth/logout`)).submit({ logout: 'yes' });
+    const [job] = await jobsIn(server.stores, { state: 'waiting' });
+    expect(job).to.include({ kind: 'backchannel_logout', lastError: 'the app answered 503' });
+
+    app.override = undefined;
+    await untilNoJobWaits(server.stores);
+    expect(logoutsOf(user)).to.have.length(1);
+  });
+
+  it('reaches the app if the user signs in again before their sign-out is finished', async () => {
+    const { user, visitor } = await signedIn();
+    const { stores } = server;
+    const failing = () => Promise.reject(new Error('the store is down'));
+    const { members } = stores.store;
+    stores.store.members = failing;
+    await stores.accounts.signOutEverywhere(user, {}).catch(() => {});
+    stores.store.members = members;
+
+    await codeFor(server, user, { client_id: 'listener' }, visitor);
+    await untilNoJobWaits(stores);
+    expect(logoutsOf(user)).not.to.be.empty;
+  });
+
+  it('is still owed if the session could not be ended at first', async () => {
+    const { user } = await signedIn();
+    await whileStoreFails(server.stores, () => server.stores.accounts.signOutEverywhere(user, {}).catch(() => {}));
+    await untilNoJobWaits(server.stores);
+    expect(logoutsOf(user)).not.to.be.empty;
+  });
+
+  it('is dropped for a client that takes none', async () => {
+    const { user } = await signedIn('web');
+    await cliJson(server.home, ['users', 'disable', user.username]);
+    await untilNoJobWaits(server.stores);
+    expect(logoutsOf(user)).to.eql([]);
+  });
+});
+
+describe('a notice', () => {
+  const mail = { isDown: false, sent: [] };
+  const server = useServer({
+    clients: [OWN_APP],
+    settings: UNTHROTTLED,
+    hooks: {
+      sendEmail(message) {
+        if (mail.isDown) throw new Error('the mail server is down');
+        mail.sent.push(message);
+      },
+    },
+  });
+
+  it('is sent once the mail server is back, however often it has failed', async () => {
+    const { user, access_token: bearer } = await server.signedIn(verifiedEmail(), { client: 'own' });
+    mail.isDown = true;
+    const form = { password: 'a password of my own' };
+    ok(await server.call('/account/api/password', { method: 'PUT', bearer, form }), 204);
+    // More tries than a mailbox gets notices in an hour.
+    await eventually(async () => {
+      await server.stores.database.jobs.retry({});
+      const [{ attempts }] = await jobsIn(server.stores);
+      return attempts > 11;
+    }, 60);
+
+    mail.isDown = false;
+    await eventually(async () => {
+      await server.stores.database.jobs.retry({});
+      return mail.sent.length > 0;
+    });
+    expect(mail.sent[0]).to.include({ email: user.email, change: 'password' });
+  });
+});

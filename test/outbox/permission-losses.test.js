@@ -1,0 +1,96 @@
+// A role's loss of a permission ends the access tokens of those who lose by it, with no work for each holder.
+import { expect } from 'chai';
+import { tokenKey } from '../../src/oauth/tokens/record.ts';
+import { ok } from '../support/api.js';
+import { describeOn, EVERY_BACKEND } from '../support/backends.js';
+import { appClient } from '../support/home.js';
+import { UNTHROTTLED, useServer } from '../support/server.js';
+
+describeOn(EVERY_BACKEND, 'when a role loses a permission', (backend) => {
+  const server = useServer({
+    backend,
+    clients: [appClient('discreet', { token_claims: ['username'] })],
+    settings: UNTHROTTLED,
+  });
+  let tenantId = '10';
+  const setRole = (name, permissions) => server.stores.roleCatalog.set(tenantId, name, { permissions }, {});
+  const holderOf = (authorities, options) => server.signedIn({ tenantId, authorities }, options);
+  const works = async ({ access_token }) => (await server.me(access_token)).status === 200;
+
+  beforeEach(async () => {
+    tenantId = String(Number(tenantId) + 1);
+    await server.stores.organization.addTenant(tenantId, 'Shop', {});
+    await setRole('clerk', ['pay', 'read']);
+    await setRole('cashier', ['pay']);
+  });
+
+  async function rewriteToken({ access_token }, changes) {
+    const { store } = server.stores;
+    await store.set(tokenKey(access_token), { ...(await store.get(tokenKey(access_token))), ...changes }, 600);
+  }
+
+  it('a holder who has it through another role keeps their token until that role loses it too', async () => {
+    const holder = await holderOf(['clerk', 'cashier']);
+    await setRole('clerk', ['read']);
+    expect(await works(holder)).to.equal(true);
+    await setRole('cashier', []);
+    expect(await works(holder)).to.equal(false);
+  });
+
+  it('the holder of another role keeps their token', async () => {
+    const cashier = await holderOf(['cashier']);
+    await setRole('clerk', ['pay']);
+    expect(await works(cashier)).to.equal(true);
+  });
+
+  it('a token does not come back when the role gets the permission again', async () => {
+    const holder = await holderOf(['clerk']);
+    await setRole('clerk', ['read']);
+    await setRole('clerk', ['pay', 'read']);
+    expect(await works(holder)).to.equal(false);
+    expect(await works(ok(await server.refresh(holder.refresh_token)))).to.equal(true);
+  });
+
+  it('a token ends even if its client leaves the authorities out', async () => {
+    const holder = await holderOf(['clerk'], { client: 'discreet' });
+    await setRole('clerk', ['read']);
+    expect(await works(holder)).to.equal(false);
+  });
+
+  it('a token ends however many losses of other roles came first', async () => {
+    const holder = await holderOf(['cashier']);
+    for (let loss = 0; loss < 20; loss++) await setRole('clerk', [`step${loss}`]);
+    expect(await works(holder)).to.equal(true);
+    await setRole('cashier', []);
+    expect(await works(holder)).to.equal(false);
+  });
+
+  it('a token that is older than 64 losses ends, unless its user has no role', async () => {
+    const cashier = await holderOf(['cashier']);
+    const plain = await holderOf([]);
+    for (let loss = 0; loss < 65; loss++) await setRole('clerk', [`step${loss}`]);
+    expect([await works(cashier), await works(plain)]).to.eql([false, true]);
+  });
+
+  it('all its holders lose their tokens if the list is too long to store', async () => {
+    const many = Array.from({ length: 2000 }, (_, index) => `system:menu${index}`);
+    await setRole('clerk', many);
+    const clerk = await holderOf(['clerk']);
+    const cashier = await holderOf(['cashier']);
+    await setRole('clerk', []);
+    expect([await works(clerk), await works(cashier)]).to.eql([false, true]);
+  });
+
+  it("a token of an earlier release ends if it is a holder's", async () => {
+    const holders = [await holderOf(['clerk']), await holderOf(['cashier'])];
+    for (const holder of holders) await rewriteToken(holder, { roles: undefined });
+    await setRole('clerk', ['read']);
+    expect([await works(holders[0]), await works(holders[1])]).to.eql([false, true]);
+  });
+
+  it('a loss that a restore of the database has undone ends no new token', async () => {
+    const loss = { role: 'clerk', permissions: [['pay', []]], at: Date.now() - 3_600_000 };
+    await server.stores.losses.publish({ tenantId, number: 1, loss });
+    expect(await works(await holderOf(['clerk']))).to.equal(true);
+  });
+});

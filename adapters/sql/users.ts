@@ -120,6 +120,16 @@ export function createUsers(sql: Sql): Users {
           .where({ username_key: usernameKey(username) });
         return toUsers(await selectListedUsers(sql, db.from(named.limit(1000).as('users'))));
       }),
+    hasFormerNamesake: (tenantId, username) =>
+      sql.search(async (db) => {
+        const others: { id: string }[] = await db('tenants')
+          .whereNot('tenants.id', tenantId)
+          .select(sql.id('id', 'id'));
+        for (const marks of chunksOf(others.map(({ id }) => freedMark(id, username)))) {
+          if (await db('imported_rows').whereIn('mark', marks).first()) return true;
+        }
+        return false;
+      }),
     findByMobile: (tenantId, mobile) => inTenant(tenantId, 'mobile', mobile),
     findByEmail: (tenantId, key) => inTenant(tenantId, 'verified_email', key),
     findByLdapEntry: (tenantId, entryId) => inTenant(tenantId, 'ldap_entry_id', entryId),

@@ -98,8 +98,9 @@ export function createAccounts(parts: Parts) {
     await organization.assertPlace(tenantId, fields.deptId);
     if (fields.ldapEntryId !== null) assertHasDirectory(settings, tenantId);
     const passwordHash = password === undefined ? null : await hashNew(password, origin);
-    // Someone who signs up may take the name of a user of the old system, whose tokens there are not theirs.
-    const signedOutAt = (origin.actor ?? origin.administers) === undefined && origin.address ? Date.now() : null;
+    // Only the operator may say that a new user is one of the old system's, and so owns the old tokens with that name.
+    const isSignUp = (origin.actor ?? origin.administers) === undefined && Boolean(origin.address);
+    const signedOutAt = isSignUp || isConfined(origin) ? Date.now() : null;
 
     return commit(async (change) => {
       const stamp = newStamp();

@@ -59,6 +59,8 @@ export interface Users {
   findByUsername(tenantId: Id, username: string): Promise<User | undefined>;
   /** Those with this username, in whatever tenant. */
   findNamesakes(username: string): Promise<ListedUser[]>;
+  /** Whether a user of any tenant but this one had this username, until they were renamed or removed. */
+  hasFormerNamesake(tenantId: Id, username: string): Promise<boolean>;
   findByMobile(tenantId: Id, mobile: string): Promise<User | undefined>;
   /** By the `emailKey` of a verified address. */
   findByEmail(tenantId: Id, key: string): Promise<User | undefined>;

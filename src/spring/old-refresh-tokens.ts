@@ -24,6 +24,7 @@ import type { IsOldClient } from './old-clients.ts';
 const OUR_OWN = /^[\w-]{43}$/;
 
 const refused = (why: string) => invalidGrant('token_invalid', `the refresh token ${why}`);
+const namesNoTenant = () => refused('does not say in which tenant its user is');
 
 /** A JWT has many spellings that all verify, so it goes by its `jti`. */
 function identityOf(token: string): string {
@@ -34,8 +35,10 @@ function identityOf(token: string): string {
   }
 }
 
+/** Where the store notes that an old token was revoked. */
 export const revokedKey = (vault: Vault, token: string) => `revoked_old:${vault.fingerprint(identityOf(token))}`;
 
+/** False for what cannot be the old server's: a token of our own shape, or that of a client which registered itself. */
 export const mayBeOld = (ctx: KoaContextWithOIDC, token: string) =>
   !OUR_OWN.test(token) && !clientOf(ctx).self_registered;
 
@@ -71,7 +74,10 @@ function scopeFor(ctx: KoaContextWithOIDC, old: OldToken): string {
   return (asked.length > 0 ? asked : kept).join(' ');
 }
 
-/** A name may have passed to someone else. An id beyond 2^53 has been rounded, and was left out when it was read. */
+/**
+ * Whether the token's `user_id`, if it has one, is this user's, since a name may have passed to someone else. An id beyond
+ * 2^53 has been rounded, and was left out when it was read.
+ */
 const isSameUser = (user: ListedUser, { user_id }: OldToken) =>
   !user_id || [user.id, user.externalId].includes(user_id);
 
@@ -100,13 +106,23 @@ export function tradeOldTokens(parts: Parts) {
     throw refused("is unknown, expired or another client's");
   }
 
-  /** Never the request's: its sender could name a tenant in which someone else has the name. */
+  /** The tenant of the only user who can own a token that names no tenant. */
+  async function tenantOfOnlyOwner(old: OldToken): Promise<string> {
+    const namesakes = await users.findNamesakes(old.user_name);
+    const [user, another] = namesakes.filter((one) => isSameUser(one, old));
+    if (!user) throw refused('is of no user here');
+    if (another) throw namesNoTenant();
+
+    // Or tenant 2's `admin` could give up that name, and then trade their own token for those of tenant 1's `admin`.
+    const goesByNameAlone = !old.user_id;
+    if (goesByNameAlone && (await users.hasFormerNamesake(user.tenantId, old.user_name))) throw namesNoTenant();
+    return user.tenantId;
+  }
+
+  /** The tenant of a token's user. It is never the request's, whose sender could name one in which someone else has the name. */
   async function tenantOf(ctx: KoaContextWithOIDC, old: OldToken): Promise<string> {
-    const known = old.tenant_id ? await organization.idFor(old.tenant_id) : clientOf(ctx).tenant_id;
-    if (known) return known;
-    const [user, another] = (await users.findNamesakes(old.user_name)).filter((one) => isSameUser(one, old));
-    if (user && !another) return user.tenantId;
-    throw refused(user ? 'does not say in which tenant its user is' : 'is of no user here');
+    if (old.tenant_id) return organization.idFor(old.tenant_id);
+    return clientOf(ctx).tenant_id ?? tenantOfOnlyOwner(old);
   }
 
   async function grantFor(ctx: KoaContextWithOIDC, token: string): Promise<UserGrant> {
@@ -123,7 +139,7 @@ export function tradeOldTokens(parts: Parts) {
         await aimedAt(user, async () => {
           assertNotShutOut(user);
           if (user.signedOutAt !== null) throw refused('is from before the user was signed out');
-          // Not only until the date, which may be moved.
+          // It stays spent long after `until`, since that date may be moved.
           await holds.take(spentByRecord(store, key, TEN_YEARS, () => refused('was already traded')));
         });
         // The old token carries on a sign-in of unknown age, and is not a new one.

@@ -50,7 +50,7 @@ export function revokeOldTokens({ settings, oldServer, addressLimits, store, vau
     if (!old) return;
     if (old.client_id !== client.client_id) throw invalidRequest('token_invalid', "the token is another client's");
 
-    // Not only until the date, which may be moved.
+    // It stays revoked long after `until`, since that date may be moved.
     const isNews = await store.add(revokedKey(vault, token), {}, TEN_YEARS);
     if (isNews) audit('token.revoked', origin, { tenantId: client.tenant_id });
   }

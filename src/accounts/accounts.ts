@@ -108,8 +108,8 @@ export function createAccounts(parts: Parts) {
         { ...fields, id, tenantId, passwordHash, signedOutAt, stamp },
         identity,
       );
-      // Those of a former user with this id.
-      change.owe(endSignIns([user.id]));
+      // A former user may have had this id, if it was chosen, or if the database has been restored and Redis has not.
+      if (id !== undefined || settings.redis) change.owe(endSignIns([user.id]));
       change.audit('user.created', origin, about(user, { username: user.username, authorities: user.authorities }));
       if (identity) change.audit('identity.linked', origin, about(user, { provider_id: identity.providerId }));
       return user;

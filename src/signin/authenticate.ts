@@ -49,7 +49,8 @@ export function createAuthenticate(parts: Parts): Authenticate {
   async function confirm(claimed: Proved): Promise<Proved> {
     const proved = { ...claimed, user: await currentUsers.confirm(claimed.user) };
     assertNotShutOut(proved.user);
-    const refusal = await findLostBasis(proved);
+    // An identity has just been looked up, by the proof or with the pending sign-in, and the directory has no say in it.
+    const refusal = await findLostBasis(proved, { except: 'identity' });
     if (refusal) throw refusal;
     return proved;
   }

@@ -11,8 +11,8 @@ import { emailKey } from '../values/email.ts';
 import { proofInvalid } from './connector.ts';
 import type { Basis, Proved } from './proof.ts';
 
-/** Gives the refusal for the first basis that is lost, or nothing if all still hold. */
-export type FindLostBasis = (proved: Proved) => Promise<Refusal | undefined>;
+/** Gives the refusal for the first basis that is lost, or nothing if all still hold. It skips those of the kind `except`. */
+export type FindLostBasis = (proved: Proved, options?: { except: Basis['kind'] }) => Promise<Refusal | undefined>;
 
 interface Parts {
   users: Users;
@@ -77,8 +77,9 @@ export function createFindLostBasis({ users, factors, signIns, clients, ldap, pr
     }
   }
 
-  return async ({ user, records }) => {
+  return async ({ user, records }, options) => {
     for (const basis of records.flatMap((record) => record.restsOn)) {
+      if (basis.kind === options?.except) continue;
       if (!(await stillHolds(user, basis))) return REFUSALS[basis.kind]();
     }
     return undefined;

@@ -8,6 +8,7 @@ import { footprint, soak } from './footprint.js';
 import { heavy } from './heavy.js';
 import { importing } from './import.js';
 import { limits } from './limits.js';
+import { roles } from './roles.js';
 import { scale } from './scale.js';
 import { search } from './search.js';
 import { speed } from './speed.js';
@@ -19,7 +20,7 @@ async function quick() {
   await footprint();
 }
 
-const PARTS = { ...USUAL, quick, scale, search, heavy, limits, soak, captcha, import: importing };
+const PARTS = { ...USUAL, quick, scale, search, roles, heavy, limits, soak, captcha, import: importing };
 
 const [name, pattern] = process.argv.slice(2);
 const missing = (name === 'captcha' ? [] : ['wrk', 'redis-server', 'taskset']).filter(

@@ -10,12 +10,19 @@ import {
   tooManyAuthorities,
 } from '../../src/accounts/authority-limits.ts';
 import type { Overload } from '../../src/accounts/bulk.ts';
-import type { Asker, Role } from '../../src/accounts/directory.ts';
+import type { Asker, HolderSurvey, Role } from '../../src/accounts/directory.ts';
 import type { Id } from '../../src/values/id.ts';
 import type { Sql } from './connection.ts';
+import { chunksOf } from './user-rows.ts';
 
 /** Each of them may have thousands of authorities. */
 const HOLDERS_AT_A_TIME = 20;
+/** Up to this many holders are quickly read within the transaction. */
+const FEW_HOLDERS = 2000;
+/** As many rows as one query can count, well within its deadline. */
+const ROWS_SURVEYED_AT_A_TIME = 50_000;
+
+type RoleKey = Pick<Role, 'tenantId' | 'name'>;
 
 /** A scale that knows the roles which these users hold. */
 async function scaleFor(db: Knex, tenantId: Id, userIds: Id[]): Promise<AuthorityScale> {
@@ -53,18 +60,61 @@ export async function assertUserFits(sql: Sql, db: Knex, tenantId: Id, userId: I
   if (overload) throw tooManyAuthorities('the user', overload.excess, 'authorities');
 }
 
-const holdersOf = (db: Knex, role: Role) =>
+const holdersOf = (db: Knex, role: RoleKey) =>
   db('authorities')
     .join('users', 'users.id', 'authorities.user_id')
     .where({ 'authorities.authority': role.name, 'users.tenant_id': role.tenantId });
 
-/** The holders of a role who have more than `count` authorities of their own. */
-async function holdersWithMoreThan(sql: Sql, db: Knex, role: Role, count: number): Promise<Id[]> {
+/** Those of `holders` who have more than `count` authorities of their own. */
+async function withMoreThan(sql: Sql, db: Knex, holders: Knex.QueryBuilder, count: number): Promise<Id[]> {
   const ownCount = db({ own: 'authorities' }).whereRaw('?? = ??', ['own.user_id', 'users.id']).count();
-  const rows: { id: Id }[] = await holdersOf(db, role)
-    .whereRaw('? > ?', [ownCount, count])
-    .select(sql.id('users.id', 'id'));
+  const rows: { id: Id }[] = await holders.whereRaw('? > ?', [ownCount, count]).select(sql.id('users.id', 'id'));
   return rows.map(({ id }) => id);
+}
+
+/** Whether the role's name is held by few users, in all tenants together. */
+export async function hasFewHolders(db: Knex, { name }: RoleKey): Promise<boolean> {
+  const pastFew = await db('authorities').where({ authority: name }).offset(FEW_HOLDERS).first('authority');
+  return pastFew === undefined;
+}
+
+/** The users past `after` who have more than `count` authorities, on one page of that table, and where the page ends. */
+async function surveyPage(sql: Sql, db: Knex, count: number, after: Id): Promise<{ userIds: Id[]; end?: Id }> {
+  const rest = () => db('authorities').where('user_id', '>', after);
+  const last = await rest().orderBy('user_id').offset(ROWS_SURVEYED_AT_A_TIME).first(sql.id('user_id', 'userId'));
+  const page = last ? rest().where('user_id', '<=', last.userId) : rest();
+  const rows: { userId: Id }[] = await page
+    .groupBy('user_id')
+    .havingRaw('COUNT(*) > ?', [count])
+    .select(sql.id('user_id', 'userId'));
+  return { userIds: rows.map(({ userId }) => userId), end: last?.userId };
+}
+
+/**
+ * `allRoles` are those of the tenant as they are about to be. It goes along the table's key with no join, for which PostgreSQL
+ * can choose a very slow plan after an import.
+ */
+export async function surveyHolders(
+  sql: Sql,
+  role: RoleKey,
+  allRoles: Pick<Role, 'name' | 'permissions'>[],
+): Promise<HolderSurvey> {
+  // With room for other roles that grow before this one is written.
+  const moreThan = Math.floor(createAuthorityScale(allRoles).safeCount() / 2);
+  const userIds: Id[] = [];
+  let next: Id | undefined = '-1';
+  while (next !== undefined) {
+    const after: Id = next;
+    const page = await sql.search((db) => surveyPage(sql, db, moreThan, after));
+    for (const ids of chunksOf(page.userIds)) {
+      const holders: { id: Id }[] = await sql.search((db) =>
+        holdersOf(db, role).whereIn('authorities.user_id', ids).select(sql.id('users.id', 'id')),
+      );
+      userIds.push(...holders.map(({ id }) => id));
+    }
+    next = page.end;
+  }
+  return { moreThan, userIds };
 }
 
 /** It stops counting at the limit. */
@@ -83,12 +133,15 @@ export async function assertHoldersFit(
   role: Role,
   allRoles: Role[],
   { isConfined }: Asker,
+  survey?: HolderSurvey,
 ): Promise<void> {
   if (isConfined) await assertHoldersCountable(db, role);
 
   const scale = createAuthorityScale(allRoles);
   // A role may have 100,000 holders. Nearly all have too few authorities to reach a limit, and need not be read.
-  const suspects = await holdersWithMoreThan(sql, db, role, scale.safeCount());
+  const safeCount = scale.safeCount();
+  const isSurveyed = survey !== undefined && survey.moreThan <= safeCount;
+  const suspects = isSurveyed ? survey.userIds : await withMoreThan(sql, db, holdersOf(db, role), safeCount);
 
   let compared = 0;
   for (let from = 0; from < suspects.length; from += HOLDERS_AT_A_TIME) {

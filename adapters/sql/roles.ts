@@ -1,8 +1,8 @@
 import type { Knex } from 'knex';
 import { assertRolesFit } from '../../src/accounts/authority-limits.ts';
-import type { Asker, Role, Roles } from '../../src/accounts/directory.ts';
+import type { Asker, HolderSurvey, Role, Roles } from '../../src/accounts/directory.ts';
 import { gainsAuthority } from '../../src/accounts/status.ts';
-import { assertHoldersFit } from './authority-limits.ts';
+import { assertHoldersFit, hasFewHolders, surveyHolders } from './authority-limits.ts';
 import type { Sql } from './connection.ts';
 import { lockTenant } from './tenant-lock.ts';
 
@@ -26,18 +26,31 @@ export function createRoles(sql: Sql): Roles {
     );
 
   /** For a role that has just been written. A change that adds nothing passes, so that what is past a limit can be mended. */
-  async function assertWithinLimits(trx: Knex, role: Role, before: Role | undefined, asker: Asker): Promise<void> {
+  async function assertWithinLimits(
+    trx: Knex,
+    role: Role,
+    before: Role | undefined,
+    asker: Asker,
+    survey?: HolderSurvey,
+  ): Promise<void> {
     const gainsPermission = gainsAuthority(before?.permissions ?? [], role.permissions);
     if (before && !gainsPermission) return;
     const allRoles = await select(trx('roles').where({ tenant_id: role.tenantId }));
     assertRolesFit(allRoles);
-    if (gainsPermission) await assertHoldersFit(sql, trx, role, allRoles, asker);
+    if (gainsPermission) await assertHoldersFit(sql, trx, role, allRoles, asker, survey);
   }
 
   return {
     find: async (tenantId, name) => (await sql.read((db) => select(row(db, tenantId, name))))[0],
     list: (tenantId) => sql.search((db) => select(db('roles').where(tenantId ? { tenant_id: tenantId } : {}))),
-    save: ({ tenantId, name, title, permissions }, asker = {}) =>
+    async surveyHolders(role) {
+      if (await sql.read((db) => hasFewHolders(db, role))) return undefined;
+      const others = await sql.search((db) =>
+        select(db('roles').where({ tenant_id: role.tenantId }).whereNot({ name: role.name })),
+      );
+      return surveyHolders(sql, role, [...others, role]);
+    },
+    save: ({ tenantId, name, title, permissions }, asker = {}, survey = undefined) =>
       inTurn(tenantId, name, async (trx, before) => {
         const role = {
           tenantId,
@@ -48,7 +61,7 @@ export function createRoles(sql: Sql): Roles {
         const columns = { title: role.title, permissions: JSON.stringify(role.permissions) };
         if (before) await row(trx, tenantId, name).update(columns);
         else await trx('roles').insert({ tenant_id: tenantId, name, ...columns });
-        await assertWithinLimits(trx, role, before, asker);
+        await assertWithinLimits(trx, role, before, asker, survey);
       }),
     remove: (tenantId, name) => inTurn(tenantId, name, (trx) => row(trx, tenantId, name).delete()),
   };

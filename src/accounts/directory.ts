@@ -168,14 +168,27 @@ export interface Role {
   permissions: string[];
 }
 
+/** The holders of a role who have more than `moreThan` authorities of their own, and so may be near a limit. */
+export interface HolderSurvey {
+  moreThan: number;
+  userIds: Id[];
+}
+
 export interface Roles {
+  /** For a role that is about to get these permissions. It locks nothing. Where the holders are few, it leaves them to `save`. */
+  surveyHolders(role: Pick<Role, 'tenantId' | 'name' | 'permissions'>): Promise<HolderSurvey | undefined>;
   find(tenantId: Id, name: string): Promise<Role | undefined>;
   list(tenantId?: Id): Promise<Role[]>;
   /**
    * Both give the role as it was before, also when two race. What `save` is not given stays. A role that is new or gains a
    * permission may meet a 400: `too_many_authorities` for one of its holders, `holders_too_large`, or `roles_too_large` for its tenant.
+   * With a `survey`, only the holders that it names are checked.
    */
-  save(role: Pick<Role, 'tenantId' | 'name'> & Partial<Role>, asker?: Asker): Promise<Role | undefined>;
+  save(
+    role: Pick<Role, 'tenantId' | 'name'> & Partial<Role>,
+    asker?: Asker,
+    survey?: HolderSurvey,
+  ): Promise<Role | undefined>;
   remove(tenantId: Id, name: string): Promise<Role | undefined>;
 }
 

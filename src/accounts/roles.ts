@@ -9,7 +9,7 @@ import { parseAuthorities, parseName } from './fields.ts';
 import type { Organization } from './organization.ts';
 import { describeLoss } from './permission-losses.ts';
 import { assertNotOvertaken } from './preconditions.ts';
-import { losesAuthority } from './status.ts';
+import { gainsAuthority, losesAuthority } from './status.ts';
 import { ADMIN_AUTHORITY } from './user.ts';
 
 type RoleInput = Partial<Pick<Role, 'title' | 'permissions'>>;
@@ -68,6 +68,12 @@ export function createRoleCatalog({ roles, organization, commit }: Parts) {
     const changes = parseInput(input);
     await organization.assertPlace(tenantId, null);
 
+    // A million holders take seconds to read, for which the transaction must not hold the database. A tenant's administrator
+    // has a limit on holders instead, which is checked inside.
+    const { permissions = [] } = changes;
+    const needsSurvey = !isConfined(origin) && gainsAuthority(seen?.permissions ?? [], permissions);
+    const survey = needsSurvey ? await roles.surveyHolders({ tenantId, name, permissions }) : undefined;
+
     return commit(async (change) => {
       const { tenants, roles } = change.directory;
       await tenants.lock(tenantId);
@@ -76,7 +82,7 @@ export function createRoleCatalog({ roles, organization, commit }: Parts) {
       if (seen && !before) throw conflict('changed_meanwhile', 'the role was removed meanwhile');
       if (seen && before) assertNotOvertaken(seen, before, changes);
 
-      await roles.save({ tenantId, name, ...changes }, { isConfined: isConfined(origin) });
+      await roles.save({ tenantId, name, ...changes }, { isConfined: isConfined(origin) }, survey);
       if (before) await oweLostPermissions(change, before);
       change.audit(before ? 'role.changed' : 'role.created', origin, { tenantId, details: { name, ...changes } });
       return (await roles.find(tenantId, name)) as Role;

@@ -1,4 +1,6 @@
 import { expect } from 'chai';
+import { BULK_SIZE } from '../../src/accounts/bulk.ts';
+import { BLANK_USER } from '../../src/accounts/changes.ts';
 import { ok, refused } from '../support/api.js';
 import { DATABASES, describeOn } from '../support/backends.js';
 import { withSql } from '../support/dump.js';
@@ -58,6 +60,33 @@ describe('a role whose holders have more than a million authorities between them
 
   it("gains no permission from its tenant's administrator", async () => {
     refused(await server.admin('PUT /roles/WIDE', { permissions: ['new'] }, server.branch), 400, 'holders_too_large');
+  });
+});
+
+describeOn(DATABASES, 'a role with more holders than are read in one query', (backend) => {
+  const server = useAdminServer({ backend });
+
+  it('gains no permission that would put the very last of them past the limit', async () => {
+    const ids = Array.from({ length: 2100 }, (_, index) => String(index + 100));
+    const blank = {
+      ...BLANK_USER,
+      tenantId: '1',
+      stamp: 'stamp',
+      createdAt: 0,
+      authorities: ['COMMON', ...names('few', 24)],
+    };
+    await server.stores.database.inBulk(async (bulk) => {
+      for (let from = 0; from < ids.length; from += BULK_SIZE)
+        await bulk.insertUsers(
+          ids.slice(from, from + BULK_SIZE).map((id) => ({ ...blank, id, username: `holder${id}` })),
+        );
+      return true;
+    });
+    ok(await server.admin('PUT /roles/LARGE', { permissions: names('large', 5000) }));
+    const last = await server.addUser({ id: '99999', authorities: ['COMMON', 'LARGE', ...names('own', 4990)] });
+
+    const answer = await server.admin('PUT /roles/COMMON', { permissions: names('common', 20) });
+    expect(refused(answer, 400, 'too_many_authorities').error_description).to.include(`user ${last.id}`);
   });
 });
 

@@ -9,10 +9,10 @@ export function encode(form) {
     : String(new URLSearchParams(Object.entries(form).filter(([, value]) => value !== undefined)));
 }
 
-/** Plain HTTP calls to one server, as an app makes them. */
-export function apiAt(url) {
+/** Plain HTTP calls to one server, as an app makes them. `send` takes the place of `fetch`. */
+export function apiAt(url, send = fetch) {
   async function call(path, { form, json, client, bearer, headers, method, body } = {}) {
-    const response = await fetch(url + path, {
+    const response = await send(url + path, {
       method: method ?? (form || json || body ? 'POST' : 'GET'),
       redirect: 'manual',
       body: form ? encode(form) : json ? JSON.stringify(json) : body,

@@ -50,6 +50,12 @@ describe('admin.newClientTenant', () => {
     });
   }
 
+  it('is explained beside the console\'s field, as is "any"', async () => {
+    const open = await consoleOf(server, server.root.user);
+    const field = (await open('/clients')).dom.querySelector('input[name=tenant_id]').closest('label');
+    expect(field.text).to.include('"any"').and.include('admin.newClientTenant');
+  });
+
   it("keeps another tenant's users out of that website", async () => {
     await WAYS['the admin API']('closed');
     const { params } = await createVisitor().open(authorizeUrl(server, { client_id: 'closed', tenant_id: 3 }));

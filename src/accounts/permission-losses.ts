@@ -29,6 +29,11 @@ export interface Loss {
   at: number;
 }
 
+/** What is left of a loss once it is too old to be read: every token that has not counted it has ended anyway. */
+type ForgottenLoss = Pick<Loss, 'at'>;
+
+type StoredLoss = Loss | ForgottenLoss;
+
 export interface NumberedLoss {
   tenantId: Id;
   number: number;
@@ -83,10 +88,17 @@ export function describeLoss(before: Role, roles: Role[]): Loss {
   return { role: before.name, permissions: fits ? permissions : undefined, at: Date.now() };
 }
 
+/**
+ * Whether a loss that a token has not counted came after it. If the token is the newer one, the database has been restored,
+ * and that has undone the loss.
+ */
+function cameAfter({ issuedAt }: Bearer, loss: StoredLoss | undefined): loss is StoredLoss {
+  return loss !== undefined && issuedAt * 1000 <= loss.at + COMMIT_MARGIN_MS;
+}
+
 /** Whether a loss leaves the token's user without a permission that the role gave them. */
-function isLoser({ issuedAt, roles, authorities }: Bearer, loss: Loss): boolean {
-  // The token is newer than a loss that it has not counted. So the database has been restored, and that loss undone.
-  if (issuedAt * 1000 > loss.at + COMMIT_MARGIN_MS) return false;
+function isLoser({ roles, authorities }: Bearer, loss: StoredLoss): boolean {
+  if (!('role' in loss)) return true;
   // A token of an earlier release does not tell its user's own authorities from their permissions.
   if (!roles) return authorities?.includes(loss.role) ?? true;
 
@@ -100,8 +112,14 @@ function isLoser({ issuedAt, roles, authorities }: Bearer, loss: Loss): boolean 
 
 export function createPermissionLosses(store: Store) {
   return {
-    /** The entry never changes, so publishing it twice or late is harmless. It lasts as long as any token can. */
-    publish: ({ tenantId, number, loss }: NumberedLoss) => store.set(keyOf(tenantId, number), loss, TEN_YEARS),
+    /** An entry lasts as long as any token can. Publishing it twice or late is harmless. */
+    async publish({ tenantId, number, loss }: NumberedLoss): Promise<void> {
+      await store.set(keyOf(tenantId, number), loss, TEN_YEARS);
+      if (number <= MOST_LOSSES_READ) return;
+      // Or a tenant's administrator could fill the store, which all tenants share, with long lists.
+      const forgotten: ForgottenLoss = { at: loss.at };
+      await store.set(keyOf(tenantId, number - MOST_LOSSES_READ), forgotten, TEN_YEARS);
+    },
 
     /** For a token whose `nextLossKey` exists: whether any loss since it was issued has ended it. */
     async hasEnded(bearer: Bearer): Promise<boolean> {
@@ -109,9 +127,11 @@ export function createPermissionLosses(store: Store) {
       for (let read = 0; read < MOST_LOSSES_READ; read += LOSSES_AT_A_TIME) {
         const first = counted + read + 1;
         const keys = Array.from({ length: LOSSES_AT_A_TIME }, (_, index) => keyOf(bearer.tenantId, first + index));
-        const losses = await store.getAll<Loss[]>(keys);
-        if (losses.some((loss) => loss && isLoser(bearer, loss))) return true;
-        if (!losses.at(-1)) return false;
+        const stored = await store.getAll<StoredLoss[]>(keys);
+        const losses = stored.filter((loss) => cameAfter(bearer, loss));
+        if (losses.some((loss) => isLoser(bearer, loss))) return true;
+        const mayBeMore = cameAfter(bearer, stored.at(-1));
+        if (!mayBeMore) return false;
       }
       return true;
     },

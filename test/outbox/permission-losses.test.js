@@ -93,4 +93,18 @@ describeOn(EVERY_BACKEND, 'when a role loses a permission', (backend) => {
     await server.stores.losses.publish({ tenantId, number: 1, loss });
     expect(await works(await holderOf(['clerk']))).to.equal(true);
   });
+
+  it('any number of losses that a restore has undone end no new token', async () => {
+    const loss = { role: 'clerk', permissions: [['pay', []]], at: Date.now() - 3_600_000 };
+    for (let number = 1; number <= 64; number++) await server.stores.losses.publish({ tenantId, number, loss });
+    expect(await works(await holderOf(['clerk']))).to.equal(true);
+  });
+
+  it("the store keeps the lists of only a tenant's last 64 losses", async () => {
+    const loss = { role: 'clerk', permissions: [['pay', []]], at: Date.now() };
+    const numbers = Array.from({ length: 70 }, (_, index) => index + 1);
+    for (const number of numbers) await server.stores.losses.publish({ tenantId, number, loss });
+    const stored = await server.stores.store.getAll(numbers.map((number) => `loss:${tenantId}:${number}`));
+    expect(stored.filter(({ permissions }) => permissions)).to.have.length(64);
+  });
 });

@@ -62,8 +62,13 @@ export function createAuditStorage(sql: Sql): AuditStorage {
     },
 
     async anonymize(user_id, until) {
+      // A try that misses its deadline still lands. The next must find nothing to write, or it would miss it too, for ever.
       await sql.write((db) =>
-        db('audit_events').where({ user_id }).where('at', '<=', until).update({ address: null, details: '{}' }),
+        db('audit_events')
+          .where({ user_id })
+          .where('at', '<=', until)
+          .where((personal) => personal.whereNotNull('address').orWhereNot({ details: '{}' }))
+          .update({ address: null, details: '{}' }),
       );
     },
 

@@ -7,6 +7,7 @@ import { deleteBefore } from './sweep.ts';
 const NEVER = Number.MAX_SAFE_INTEGER;
 /** An event's payload may have some tens of kilobytes, and MySQL 5.7 takes 4 MiB in one statement. */
 const ROWS_AT_A_TIME = 50;
+const RETRIES_AT_A_TIME = 500;
 
 function toRow({ createdAt, dueAt, finishedAt, lastError, ...same }: StoredJob) {
   return { ...same, created_at: createdAt, due_at: dueAt, finished_at: finishedAt, last_error: lastError };
@@ -111,9 +112,22 @@ export function createJobStorage(sql: Sql): JobStorage {
       await sql.write((db) => db('jobs').where({ id }).delete());
     },
 
-    // With no deadline, since an endpoint that was down for days may have very many.
-    retry: async (filter) =>
-      matching(sql.knex, filter).whereNotNull('sealed').update({ due_at: Date.now(), finished_at: null }),
+    // In batches that hold no lock for long, since an endpoint that was down for days may have very many.
+    async retry(filter) {
+      const unsent = (db: Knex) => matching(db, filter).whereNotNull('sealed');
+      let retried = 0;
+      let after = 0;
+      for (;;) {
+        const positions: number[] = await sql.search((db) =>
+          unsent(db).where('position', '>', after).orderBy('position').limit(RETRIES_AT_A_TIME).pluck('position'),
+        );
+        if (positions.length === 0) return retried;
+        retried += await sql.write((db) =>
+          unsent(db).whereIn('position', positions).update({ due_at: Date.now(), finished_at: null }),
+        );
+        after = Math.max(...positions);
+      }
+    },
 
     deleteFinishedBefore: (time) => deleteBefore(sql, 'jobs', 'finished_at', time),
   };

@@ -9,7 +9,7 @@ import { cli, cliJson, serve } from '../support/cli.js';
 import { dumpDatabase, withSql } from '../support/dump.js';
 import { userWithTotp } from '../support/factors.js';
 import { appClient, makeHome, OWN_APP } from '../support/home.js';
-import { jobsIn, untilNoJobWaits, whileStoreFails } from '../support/jobs.js';
+import { jobsIn, untilNoJobWaits, whileStoreFails, withoutTable } from '../support/jobs.js';
 import { eventually } from '../support/processes.js';
 import { openHome, UNTHROTTLED, useServer, verifiedEmail, withServer } from '../support/server.js';
 
@@ -47,15 +47,7 @@ describeOn(DATABASES, 'a change whose audit event cannot be stored', (backend) =
     return { users, authorities, identities, factors, roles, tenants, departments, jobs };
   }
 
-  async function withoutTrail(act) {
-    const rename = (from, to) => withSql(server.stores, (knex) => knex.schema.renameTable(from, to));
-    await rename('audit_events', 'audit_events_away');
-    try {
-      return await act();
-    } finally {
-      await rename('audit_events_away', 'audit_events');
-    }
-  }
+  const withoutTrail = (act) => withoutTable(server.stores, 'audit_events', act);
 
   const REQUESTS = [
     ['POST /users', { username: 'newcomer' }],
@@ -266,4 +258,15 @@ describe('the jobs of a change', () => {
           expect(JSON.stringify(jobs)).not.to.include(secret);
       },
     ));
+});
+
+describe("anonymizing a user's events", () => {
+  it('writes nothing a second time, so the retry of one that took too long is short', () =>
+    withServer({}, async ({ addUser, stores }) => {
+      const { id } = await addUser();
+      await stores.trail.anonymize(id, Date.now());
+      const trigger = "CREATE TRIGGER once BEFORE UPDATE ON audit_events BEGIN SELECT RAISE(ABORT, 'again'); END";
+      await withSql(stores, (knex) => knex.raw(trigger));
+      await stores.trail.anonymize(id, Date.now());
+    }));
 });

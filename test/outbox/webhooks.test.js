@@ -5,14 +5,14 @@ import { DELIVER } from '../../src/webhooks/webhooks.ts';
 import { consoleOf } from '../console/support.js';
 import { raw, silence, useStandIn } from '../stand-ins/stand-in.js';
 import { ok, refused } from '../support/api.js';
-import { describeOn, EVERY_BACKEND } from '../support/backends.js';
+import { DATABASES, describeOn, EVERY_BACKEND } from '../support/backends.js';
 import { cli, cliFails, cliJson, serve } from '../support/cli.js';
 import { withSql } from '../support/dump.js';
 import { appClient, makeHome } from '../support/home.js';
-import { addFailedDelivery, jobsIn } from '../support/jobs.js';
+import { addFailedDelivery, jobsIn, withoutTable } from '../support/jobs.js';
 import { codeBlocks } from '../support/manual.js';
 import { eventually, freePort, launch, times } from '../support/processes.js';
-import { startServer, UNTHROTTLED, useServer, verifiedEmail, withServer } from '../support/server.js';
+import { openHome, startServer, UNTHROTTLED, useServer, verifiedEmail, withServer } from '../support/server.js';
 
 const newSecret = () => `whsec_${randomBytes(32).toString('base64')}`;
 const SECRET = newSecret();
@@ -294,5 +294,29 @@ describe('the oldest job that waits', () => {
       const { first } = await consoleOf(server, await server.addUser({ authorities: ['ROLE_ADMIN'] }));
       expect(first.dom.querySelector('#jobs').text).to.include('the endpoint answered 500');
     });
+  });
+});
+
+describeOn(DATABASES, 'retrying deliveries', (backend) => {
+  let stores;
+  before(async () => {
+    stores = await openHome(makeHome({ settings: await backend.settings() }));
+  });
+  after(() => stores.close());
+
+  it('reaches every one of a long backlog', async () => {
+    const [failed] = await jobsIn(stores, { id: await addFailedDelivery(stores) });
+    const { position, ...stored } = failed;
+    const more = Array.from({ length: 1100 }, (_, index) => ({ ...stored, id: String(index) }));
+    await stores.database.transact((ledger) => ledger.addJobs(more));
+
+    expect(await stores.deliveries.retry()).to.equal(1101);
+    expect(await jobsIn(stores, { state: 'failed' })).to.eql([]);
+  });
+
+  it('is an outage, and no crash, when the database fails', async () => {
+    const id = await addFailedDelivery(stores);
+    const error = await withoutTable(stores, 'jobs', () => stores.deliveries.retry(id).catch((error) => error));
+    expect(error).to.include({ status: 503, reason: 'database' });
   });
 });

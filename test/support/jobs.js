@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { unavailable } from '../../src/errors.ts';
+import { withSql } from './dump.js';
 import { eventually } from './processes.js';
 
 /** The jobs in a home's outbox, the newest first. `filter` may name a kind or a state. */
@@ -41,5 +42,16 @@ export async function whileStoreFails({ store }, act) {
     return await act();
   } finally {
     Object.assign(store, working);
+  }
+}
+
+/** Runs `act` while every statement on this table fails. */
+export async function withoutTable(stores, table, act) {
+  const rename = (from, to) => withSql(stores, (knex) => knex.schema.renameTable(from, to));
+  await rename(table, `${table}_away`);
+  try {
+    return await act();
+  } finally {
+    await rename(`${table}_away`, table);
   }
 }

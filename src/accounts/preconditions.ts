@@ -12,18 +12,29 @@ export function changedMeanwhile(field: string) {
 }
 
 /**
- * Refuses `changes` if one of them would overwrite something that their author has not seen. `seen` is the record as they
+ * The first field in which `changes` would overwrite something that their author has not seen. `seen` is the record as they
  * read it, and `current` as it is now. A field that someone else has set to the very same value loses nothing.
  */
+export function overtakenField<Fields extends object>(
+  seen: Fields,
+  current: Fields,
+  changes: Partial<Fields>,
+): string | undefined {
+  for (const field of Object.keys(changes) as (keyof Fields & string)[]) {
+    if (changes[field] === undefined) continue;
+    if (isDeepStrictEqual(current[field], seen[field])) continue;
+    if (isDeepStrictEqual(current[field], changes[field])) continue;
+    return field;
+  }
+  return undefined;
+}
+
+/** Refuses `changes` if they have an `overtakenField`. */
 export function assertNotOvertaken<Fields extends object>(
   seen: Fields,
   current: Fields,
   changes: Partial<Fields>,
 ): void {
-  for (const field of Object.keys(changes) as (keyof Fields & string)[]) {
-    if (changes[field] === undefined) continue;
-    if (isDeepStrictEqual(current[field], seen[field])) continue;
-    if (isDeepStrictEqual(current[field], changes[field])) continue;
-    throw changedMeanwhile(field);
-  }
+  const field = overtakenField(seen, current, changes);
+  if (field) throw changedMeanwhile(field);
 }

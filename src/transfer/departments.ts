@@ -51,6 +51,10 @@ export function openDepartments(run: Run, tenants: TenantImport) {
       there,
       here: isHere,
       blank,
+      async lockAndRead() {
+        await run.bulk.directory.tenants.lock(tenantId);
+        return departments.find(tenantId, id);
+      },
       async add() {
         isHere = { tenantId, id, ...there };
         run.counts.departments += await run.bulk.ensureDepartments(tenantId, [isHere]);

@@ -1,4 +1,6 @@
 import { isDeepStrictEqual as isSame } from 'node:util';
+import { overtakenField } from '../accounts/preconditions.ts';
+import { conflict } from '../errors.ts';
 import type { Id } from '../values/id.ts';
 import { findRecords, type Run, toRecord } from './run.ts';
 
@@ -42,14 +44,20 @@ interface Row<Fields> {
   here: Fields | undefined;
   /** What is taken to have been imported, where the row is here and no import has a record of it. */
   blank: Fields;
+  /** Makes others' changes to the row wait for the import, and reads it as it then is. */
+  lockAndRead(): Promise<Fields | undefined>;
   add(): Promise<unknown>;
   change(changes: Partial<Fields>): Promise<unknown>;
 }
 
+/** For a row that someone else has written since the import read it. */
+export const raced = (label: string) =>
+  conflict('import_raced', `${label} was changed meanwhile: run the import again`);
+
 /** Brings in one tenant, department or role: adds it, updates it, or leaves it as it is or as it was removed. */
 export async function bringIn<Fields extends object>(
   run: Run,
-  { mark, label, withdrawal, there, here, blank, add, change }: Row<Fields>,
+  { mark, label, withdrawal, there, here, blank, lockAndRead, add, change }: Row<Fields>,
 ) {
   const snapshot = (await findRecords(run, [mark])).get(mark)?.snapshot;
   const before: Fields | undefined = snapshot ? JSON.parse(snapshot) : undefined;
@@ -67,7 +75,11 @@ export async function bringIn<Fields extends object>(
     return save(before);
   }
   if (conflicts.length > 0) run.note(KEPT, `${label} (${conflicts.join(', ')})`);
-  if (differs) await change(changes);
+  if (differs) {
+    const current = await lockAndRead();
+    if (!current || overtakenField(here, current, changes)) throw raced(label);
+    await change(changes);
+  }
   if (differs && before) run.counts.updated++;
   return save({ ...before, ...JSON.parse(JSON.stringify(there)) });
 }

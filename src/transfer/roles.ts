@@ -5,7 +5,7 @@ import { isRefusal } from '../errors.ts';
 import type { Id } from '../values/id.ts';
 import { type CellReader, isInForce } from './cell-reader.ts';
 import { asList, asText, badCell } from './cells.ts';
-import { bringIn } from './merge.ts';
+import { bringIn, raced } from './merge.ts';
 import { markOf, type Run } from './run.ts';
 import type { TenantImport } from './tenants.ts';
 
@@ -41,7 +41,15 @@ export function openRoles(run: Run, tenants: TenantImport) {
       there,
       here,
       blank: { title: null, permissions: [] },
-      add: () => roles.save({ tenantId, name, ...there }).then(() => run.counts.roles++),
+      async lockAndRead() {
+        await run.bulk.directory.tenants.lock(tenantId);
+        return roles.find(tenantId, name);
+      },
+      async add() {
+        const replaced = await roles.save({ tenantId, name, ...there });
+        if (replaced) throw raced(`role ${name}`);
+        run.counts.roles++;
+      },
       change: (changes) =>
         roles.save({ tenantId, name, ...changes }).then((before) => before && run.revocations.roles.push(before)),
     });

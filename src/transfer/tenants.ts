@@ -104,6 +104,10 @@ export async function openTenants(run: Run) {
         there,
         here,
         blank,
+        async lockAndRead() {
+          await tenants.lock(id);
+          return tenants.find(id);
+        },
         add: () => add({ id, ...there }),
         change: (changes) => change(id, changes),
       });

@@ -1,5 +1,6 @@
 import type { ImportRecord } from '../accounts/bulk.ts';
 import { BLANK_USER, settleEmail } from '../accounts/changes.ts';
+import { assertNotOvertaken } from '../accounts/preconditions.ts';
 import { losesAuthority } from '../accounts/status.ts';
 import type { User, UserFields } from '../accounts/user.ts';
 import { newStamp } from '../accounts/user-writes.ts';
@@ -33,7 +34,8 @@ export async function changeUser({ bulk, revocations }: Run, user: User, changes
   const { enabled, locked, accountExpired, passwordExpired, passwordHash, authorities } = changes;
   const signsOut = enabled === false || locked || accountExpired || passwordExpired || passwordHash !== undefined;
   const marks = { stamp: signsOut ? newStamp() : undefined, signedOutAt: changes.username ? Date.now() : undefined };
-  await bulk.directory.users.update(user.id, { ...changes, ...marks });
+  const precondition = (current: User) => assertNotOvertaken(user, current, changes);
+  await bulk.directory.users.update(user.id, { ...changes, ...marks }, { precondition });
   if (signsOut) revocations.signedOut.add(user.id);
   else if (authorities && losesAuthority(user.authorities, authorities)) revocations.demoted.add(user.id);
 }

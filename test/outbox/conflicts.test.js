@@ -1,9 +1,11 @@
 // Two changes that meet never lose one in silence.
 import { expect } from 'chai';
 import { consoleOf, send } from '../console/support.js';
-import { DATABASES, describeOn } from '../support/backends.js';
+import { DATABASES, describeOn, POSTGRES } from '../support/backends.js';
+import { cli, cliJson } from '../support/cli.js';
+import { withSql } from '../support/dump.js';
 import { CLIENTS, webClient, writeFiles } from '../support/home.js';
-import { times } from '../support/processes.js';
+import { eventually, times } from '../support/processes.js';
 import { UNTHROTTLED, useServer } from '../support/server.js';
 
 const outcomeOf = (promise) => promise.then(() => 'done').catch(({ reason }) => reason);
@@ -93,5 +95,60 @@ describeOn(DATABASES, 'two changes that meet', (backend) => {
     writeFiles(server.home, { 'config/clients.json': [...others, webClient('web', { scope: 'openid' })] });
     const answer = await send(page, 'edit', { scope: 'openid profile email phone read more' });
     expect(answer.status).to.equal(409);
+  });
+});
+
+describeOn([POSTGRES], 'an import that meets a change', (backend) => {
+  const server = useServer({ backend });
+
+  function importOf(csv) {
+    writeFiles(server.home, { 'table.csv': csv });
+    return ['users', 'import', `${server.home}/table.csv`, '--update'];
+  }
+
+  /** Runs an import that reads before `change` is committed, and writes after it. */
+  const overtaken = (csv, change) =>
+    withSql(server.stores, async (knex) => {
+      const transaction = await knex.transaction();
+      await transaction('tenants').forUpdate();
+      await change(transaction);
+      const importing = cli(server.home, importOf(csv));
+      const waiting = () =>
+        knex('pg_stat_activity').where({ wait_event_type: 'Lock' }).whereRaw('datname = current_database()');
+      await eventually(async () => (await waiting()).length > 0, 30);
+      await transaction.commit();
+      return importing;
+    });
+
+  function expectRefused({ code, stderr }) {
+    expect(code, stderr).to.equal(1);
+    expect(stderr).to.include('meanwhile');
+  }
+
+  it('does not give a user back an authority that was just taken away', async () => {
+    await cliJson(server.home, importOf('id,username,authorities\n7,clerk,ROLE_PAY\n'));
+    const takeAway = (sql) => sql('authorities').where({ user_id: 7 }).delete();
+    expectRefused(await overtaken('id,username,authorities\n7,clerk,"ROLE_PAY,ROLE_READ"\n', takeAway));
+    expect((await server.stores.directory.users.findById('7')).authorities).to.eql([]);
+  });
+
+  it('does not give a role back a permission that was just taken away', async () => {
+    await cliJson(server.home, importOf('role,permissions\nclerk,pay\n'));
+    const takeAway = (sql) => sql('roles').where({ name: 'clerk' }).update({ permissions: '[]' });
+    expectRefused(await overtaken('role,permissions\nclerk,"pay,read"\n', takeAway));
+    expect((await server.stores.roleCatalog.find('1', 'clerk')).permissions).to.eql([]);
+  });
+
+  it('does not replace a role that was just made', async () => {
+    const make = (sql) => sql('roles').insert({ tenant_id: 1, name: 'cashier', permissions: '["pay"]' });
+    expectRefused(await overtaken('role,permissions\ncashier,read\n', make));
+    expect((await server.stores.roleCatalog.find('1', 'cashier')).permissions).to.eql(['pay']);
+  });
+
+  it("does not replace a tenant's new name", async () => {
+    await cliJson(server.home, importOf('id,tenant_name\n2,Shop\n'));
+    const rename = (sql) => sql('tenants').where({ id: 2 }).update({ name: 'Ours' });
+    expectRefused(await overtaken('id,tenant_name\n2,Theirs\n', rename));
+    expect((await server.stores.organization.tenant('2')).name).to.equal('Ours');
   });
 });

@@ -1,5 +1,6 @@
 import type { EmailSenderSettings } from '../src/config/email-sender.ts';
 import type { EmailSender } from '../src/mail/mailer.ts';
+import { MailRefusal } from '../src/mail/refusal.ts';
 import { isLoopback } from '../src/values/origin.ts';
 
 const TIMEOUT_MS = '7000';
@@ -27,10 +28,7 @@ function smtpSender(url: string, from: string): EmailSender {
     await transport
       .sendMail({ from, to: { name: '', address: email }, subject, text, html, headers })
       .catch((error) => {
-        // The server's own words often quote the address.
-        throw new Error(
-          error.responseCode ? `the SMTP server answered ${error.responseCode} to ${error.command}` : error.message,
-        );
+        throw error.responseCode ? new MailRefusal(error.responseCode, error.command) : new Error(error.message);
       });
   };
 }

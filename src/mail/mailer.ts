@@ -2,9 +2,11 @@ import type { OwedNotice } from '../accounts/notices.ts';
 import { codeSettingsOf, type Settings } from '../config/settings.ts';
 import type { EmailMessage } from '../hooks.ts';
 import type { NoticeLimits } from '../limits/notices.ts';
+import { JobFailure } from '../outbox/job.ts';
 import { readViewFiles } from '../views/files.ts';
 import { loadLanguages } from '../views/languages.ts';
 import { compileTemplates } from '../views/templates.ts';
+import { MailRefusal } from './refusal.ts';
 
 /** Resolves once the server has taken the message. */
 export type EmailSender = (message: EmailMessage) => unknown;
@@ -47,7 +49,11 @@ export function createMailer({ home, settings, sender, noticeLimits }: Parts) {
   async function sendNotice(notice: OwedNotice, jobId: string): Promise<void> {
     if (!(await noticeLimits.reserve(notice, jobId))) return;
     const { mailbox, kind, languages, username } = notice;
-    await send({ email: mailbox, purpose: 'notice', change: kind }, languages, { username });
+    try {
+      await send({ email: mailbox, purpose: 'notice', change: kind }, languages, { username });
+    } catch (error) {
+      throw error instanceof MailRefusal ? new JobFailure(error.message, { isFinal: error.isOfMailbox }) : error;
+    }
   }
 
   return {

@@ -1,14 +1,17 @@
 // Back-channel logouts and notices are jobs, so they survive a command's exit and a receiver's outage.
+import { once } from 'node:events';
 import { expect } from 'chai';
 import { decodeJwt } from 'jose';
+import { SMTPServer } from 'smtp-server';
 import { raw, useStandIn } from '../stand-ins/stand-in.js';
 import { ok } from '../support/api.js';
 import { ADAPTERS, describeOn } from '../support/backends.js';
 import { cliJson } from '../support/cli.js';
-import { OWN_APP, webClient } from '../support/home.js';
+import { withSql } from '../support/dump.js';
+import { makeHome, OWN_APP, webClient } from '../support/home.js';
 import { jobsIn, untilNoJobWaits, whileStoreFails } from '../support/jobs.js';
 import { eventually } from '../support/processes.js';
-import { UNTHROTTLED, useServer, verifiedEmail } from '../support/server.js';
+import { openHome, startServer, UNTHROTTLED, useServer, verifiedEmail } from '../support/server.js';
 import { codeFor, createVisitor } from '../support/visitor.js';
 
 describeOn(ADAPTERS, 'back-channel logout', (backend) => {
@@ -75,11 +78,69 @@ describeOn(ADAPTERS, 'back-channel logout', (backend) => {
     expect(logoutsOf(user)).not.to.be.empty;
   });
 
+  it('is not sent again to an app that has refused it with 400', async () => {
+    const { user } = await signedIn();
+    app.override = () => raw(400, '');
+    await server.stores.accounts.signOutEverywhere(user, {});
+    await untilNoJobWaits(server.stores).finally(() => {
+      app.override = undefined;
+    });
+  });
+
   it('is dropped for a client that takes none', async () => {
     const { user } = await signedIn('web');
     await cliJson(server.home, ['users', 'disable', user.username]);
     await untilNoJobWaits(server.stores);
     expect(logoutsOf(user)).to.eql([]);
+  });
+});
+
+describe('a logout at /oauth/logout that cannot be stored', () => {
+  const app = useStandIn({ '/logout': () => '' });
+
+  it('is still sent once', async () => {
+    const server = await startServer({
+      settings: UNTHROTTLED,
+      clients: [webClient('listener', { backchannel_logout_uri: `${app.url}/logout` })],
+    });
+    try {
+      const visitor = createVisitor();
+      await codeFor(server, await server.addUser(), { client_id: 'listener' }, visitor);
+      const trigger = "CREATE TRIGGER full BEFORE INSERT ON jobs BEGIN SELECT RAISE(ABORT, 'full'); END";
+      await withSql(server.stores, (knex) => knex.raw(trigger));
+      await (await visitor.open(`${server.issuer}/oauth/logout`)).submit({ logout: 'yes' });
+      expect(app.requests).to.have.length(1);
+    } finally {
+      await server.close();
+    }
+  });
+});
+
+describe('a notice that the mail server refuses', () => {
+  /** Gives the jobs that are left after one try, which the server answers with this code. */
+  async function jobsAfter(responseCode) {
+    const onRcptTo = (_address, _session, done) => done(Object.assign(new Error('no'), { responseCode }));
+    const smtp = new SMTPServer({ authOptional: true, disabledCommands: ['STARTTLS'], closeTimeout: 100, onRcptTo });
+    await once(smtp.listen(0, '127.0.0.1'), 'listening');
+    const sender = { type: 'smtp', url: `smtp://127.0.0.1:${smtp.server.address().port}`, from: 'id@example.com' };
+    const stores = await openHome(makeHome({ settings: { email: { sender } } }));
+    try {
+      await stores.accounts.setPassword(await stores.addUser(verifiedEmail()), 'set by the administrator', {});
+      await stores.outbox.drain();
+      return await jobsIn(stores);
+    } finally {
+      await stores.close();
+      smtp.close();
+    }
+  }
+
+  it('is given up if there is no such mailbox', async () => {
+    expect(await jobsAfter(550)).to.eql([]);
+  });
+
+  it('waits if the refusal is for now', async () => {
+    const [job] = await jobsAfter(450);
+    expect(job).to.include({ kind: 'notice', finishedAt: null });
   });
 });
 

@@ -13,26 +13,40 @@ interface Parts {
   log: Logger;
 }
 
+/** An app's answer to a logout token that it will not take. Back-Channel Logout 1.0 has only outages tried again. */
+const REFUSED = 400;
+
 /** The library's own message has the client's address, which may hold a secret. */
-function toFailure(error: { response?: Response }): JobFailure {
-  return new JobFailure(error.response ? `the app answered ${error.response.status}` : 'the app could not be reached');
+function toFailure({ response }: { response?: Response }): JobFailure {
+  if (!response) return new JobFailure('the app could not be reached');
+  return new JobFailure(`the app answered ${response.status}`, { isFinal: response.status === REFUSED });
 }
 
 /** Sends the back-channel logouts that wait in the outbox, and has those of /oauth/logout go through it too. */
 export function sendLogouts(provider: Provider, { logouts, runner, clients, log }: Parts): void {
   logouts.onlyFor((clientId) => Boolean(clients.get(clientId)?.backchannel_logout_uri));
 
-  const sendLogoutToken = divertLogoutTokens(provider, async (clientId, userId, sid) => {
-    const startJobs = await logouts.owe([{ clientId, userId, sid }]);
-    await startJobs();
-  });
-  provider.on('backchannel.error', (_ctx, err, { clientId }) => {
-    log.warn({ clientId, why: err.message }, 'a logout could not be stored, and its client will not be told');
-  });
+  const sendLogoutToken = divertLogoutTokens(provider, (clientId, userId, sid) =>
+    storeOrSend({ clientId, userId, sid }),
+  );
 
-  runner.handle(SEND_LOGOUT, async ({ clientId, userId, sid }: Logout) => {
+  async function send({ clientId, userId, sid }: Logout): Promise<void> {
     const client = await provider.Client.find(clientId);
     if (!client?.backchannelLogoutUri) return;
     await sendLogoutToken(client, userId, sid).catch((error) => Promise.reject(toFailure(error)));
+  }
+
+  /** oidc-provider ends the session whatever happens here. So a logout that the database cannot take still gets one try. */
+  async function storeOrSend(logout: Logout): Promise<void> {
+    const startJobs = await logouts.owe([logout]).catch(() => undefined);
+    return startJobs ? startJobs() : send(logout);
+  }
+
+  runner.handle(SEND_LOGOUT, send);
+  provider.on('backchannel.error', (_ctx, err, { clientId }) => {
+    log.warn(
+      { clientId, why: err.message },
+      'a logout could be neither stored nor sent, and its client will not be told',
+    );
   });
 }

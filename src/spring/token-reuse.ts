@@ -73,7 +73,9 @@ export function reuseTokens({ store, sealedStore, vault, tokens, signIns }: Part
 
     const old = await sealedStore.get<typeof record>(slot);
     const live = old && (await tokens.access(old.access_token));
-    if (!old || !live) return sealedStore.set(slot, record, ttl);
+    // Its user has been signed out, and the job that ends it has yet to run. That would end this sign-in with it.
+    const isAboutToEnd = user && live?.grant?.provenance?.stamp !== user.stamp;
+    if (!old || !live || isAboutToEnd) return sealedStore.set(slot, record, ttl);
 
     await store.delete(tokenKey(fresh.access_token));
     Object.assign(fresh, live.token.extra, { access_token: old.access_token, expires_in: live.token.exp - epoch() });

@@ -13,7 +13,11 @@ import { jobsIn, untilNoJobWaits, whileStoreFails, withoutTable } from '../suppo
 import { eventually } from '../support/processes.js';
 import { openHome, UNTHROTTLED, useServer, verifiedEmail, withServer } from '../support/server.js';
 
-const CLIENTS = [OWN_APP, appClient('console', { scope: 'menshen:admin' })];
+const CLIENTS = [
+  OWN_APP,
+  appClient('console', { scope: 'menshen:admin' }),
+  appClient('reuser', { spring_compat: true, reuse_access_token: true }),
+];
 
 /** Gives a way to call the admin API. `line` is a method and a path below /admin/api. */
 async function administratorOf(server) {
@@ -160,6 +164,16 @@ describeOn(EVERY_BACKEND, 'a change whose tokens could not be ended', (backend) 
     refused(await server.me(access_token), 401, 'token_invalid');
     ok(await server.me(later.access_token));
     ok(await server.refresh(later.refresh_token));
+  });
+
+  it('ends no later sign-in at a client that reuses access tokens', async () => {
+    const client = 'reuser';
+    const { user } = await server.signedIn({}, { client });
+    await leaveHalfDone(({ accounts }) => accounts.signOutEverywhere(user, {}), user);
+    const later = ok(await server.password(user.username, {}, { client }));
+
+    await untilNoJobWaits(server.stores);
+    ok(await server.me(later.access_token));
   });
 
   it('does not end the sign-in in which the user then sets a password', async () => {

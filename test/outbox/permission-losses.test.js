@@ -3,8 +3,9 @@ import { expect } from 'chai';
 import { tokenKey } from '../../src/oauth/tokens/record.ts';
 import { ok } from '../support/api.js';
 import { describeOn, EVERY_BACKEND } from '../support/backends.js';
-import { appClient } from '../support/home.js';
+import { appClient, DEVICE_GRANT, webClient } from '../support/home.js';
 import { UNTHROTTLED, useServer } from '../support/server.js';
+import { authorizeUrl, codeFor, createVisitor, exchange, passThrough } from '../support/visitor.js';
 
 describeOn(EVERY_BACKEND, 'when a role loses a permission', (backend) => {
   const server = useServer({
@@ -107,4 +108,62 @@ describeOn(EVERY_BACKEND, 'when a role loses a permission', (backend) => {
     const stored = await server.stores.store.getAll(numbers.map((number) => `loss:${tenantId}:${number}`));
     expect(stored.filter(({ permissions }) => permissions)).to.have.length(64);
   });
+});
+
+describe('a token that is being issued while its role loses a permission', () => {
+  /** Runs once, between the last reading of the user and the storing of their token. */
+  let meanwhile;
+  const server = useServer({
+    settings: UNTHROTTLED,
+    clients: [
+      webClient('old', { grant_types: ['implicit'], spring_compat: true }),
+      appClient('television', { grant_types: [DEVICE_GRANT] }),
+    ],
+    hooks: {
+      async enhanceToken() {
+        const act = meanwhile;
+        meanwhile = undefined;
+        await act?.();
+      },
+    },
+  });
+  const setPermissions = (permissions) => server.stores.roleCatalog.set('1', 'clerk', { permissions }, {});
+
+  /** Each takes the steps before the last, and gives that one, which yields an access token. */
+  const FLOWS = {
+    async refresh(user) {
+      const { refresh_token } = ok(await server.password(user.username));
+      return async () => ok(await server.refresh(refresh_token)).access_token;
+    },
+    async code(user) {
+      const code = await codeFor(server, user);
+      return async () => ok(await exchange(server, code)).access_token;
+    },
+    implicit: (user) => async () => {
+      const url = authorizeUrl(server, { client_id: 'old', response_type: 'token', scope: 'read' });
+      const { callback } = await passThrough(await createVisitor().open(url), user);
+      return new URLSearchParams(callback.hash.slice(1)).get('access_token');
+    },
+    async device(user) {
+      const client = 'television';
+      const started = ok(await server.call('/oauth/device_authorization', { form: { scope: 'all' }, client }));
+      const confirm = await (await createVisitor().open(started.verification_uri_complete)).submit({}, 'button');
+      await passThrough(await confirm.submit({}, 'button'), user);
+      const form = { grant_type: DEVICE_GRANT, device_code: started.device_code };
+      return async () => ok(await server.token(form, { client })).access_token;
+    },
+  };
+
+  for (const [name, prepare] of Object.entries(FLOWS)) {
+    it(`has ended, and the next one works: ${name}`, async () => {
+      await setPermissions(['pay']);
+      const user = await server.addUser({ authorities: ['clerk'] });
+      const issue = await prepare(user);
+      meanwhile = () => setPermissions([]);
+      expect((await server.me(await issue())).status).to.equal(401);
+
+      const issueNext = await prepare(user);
+      ok(await server.me(await issueNext()));
+    });
+  }
 });

@@ -1,6 +1,7 @@
 // A user's `attributes`: a small JSON object of the operator's own, which hooks see.
 
 import { invalidRequest } from '../errors.ts';
+import { depthOf, isContainer } from '../values/nesting.ts';
 
 type Attributes = Record<string, unknown>;
 
@@ -9,17 +10,6 @@ const MOST_CHARACTERS = 4096;
 const MOST_LEVELS = 32;
 
 const refuse = (rule: string) => invalidRequest('attributes_invalid', `attributes ${rule}`, { field: 'attributes' });
-
-const isContainer = (value: unknown): value is object => typeof value === 'object' && value !== null;
-
-/** How many levels of objects and lists a value has. Unlike `JSON.stringify` it does not recurse, and so takes any depth. */
-function depthOf(value: unknown): number {
-  let depth = 0;
-  for (let level = [value].filter(isContainer); level.length > 0; depth++) {
-    level = level.flatMap((container) => Object.values(container).filter(isContainer));
-  }
-  return depth;
-}
 
 /** Past 2^53, reading JSON has already dropped a number's last digits, or made it infinite. */
 function hasRoundedNumber(value: unknown): boolean {

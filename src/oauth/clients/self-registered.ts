@@ -18,12 +18,14 @@ import type { AddressLimits } from '../../limits/addresses.ts';
 import type { AnonymousLimit } from '../../limits/anonymous.ts';
 import { DAY, HOUR } from '../../limits/limit.ts';
 import { randomToken, type Vault } from '../../state/vault.ts';
+import { depthOf } from '../../values/nesting.ts';
 import { isLoopback } from '../../values/origin.ts';
 import type { Lifetimes } from '../tokens/lifetimes.ts';
 import type { Resources } from './resources.ts';
 
 const GRANT_TYPES = ['authorization_code', 'refresh_token'];
 const LARGEST_METADATA = 8192;
+const DEEPEST_METADATA = 32;
 
 /** The rest is dropped, and with it every address that we would call or link to, but that of its keys. */
 const KEPT = new Set(
@@ -60,6 +62,9 @@ export function restrictMetadata(metadata: Record<string, unknown>, clients: Cli
     throw refuse("jwks_uri is another client's");
 
   for (const key of Object.keys(metadata)) if (!KEPT.has(key)) delete metadata[key];
+  // This comes before the size, since JSON.stringify recurses.
+  if (depthOf(metadata) > DEEPEST_METADATA)
+    throw refuse(`the metadata must nest at most ${DEEPEST_METADATA} levels deep`);
   if (JSON.stringify(metadata).length > LARGEST_METADATA)
     throw refuse(`the metadata must have at most ${LARGEST_METADATA} characters`);
   const isWeb = urls.every((url) => /^https?:$/.test(url?.protocol ?? ''));

@@ -1,7 +1,7 @@
 import { decodeJwt } from 'jose';
 import type { Configuration, KoaContextWithOIDC } from 'oidc-provider';
 import { entryOf } from '../clients/entries.ts';
-import type { Resources } from '../clients/resources.ts';
+import type { Resources, Targets } from '../clients/resources.ts';
 import type { SelfRegisteredClients } from '../clients/self-registered.ts';
 import { rawParams, sentTargets } from '../grants/request.ts';
 import { settleConsentTerms, settleTerms } from '../grants/terms.ts';
@@ -11,20 +11,33 @@ import { mayInspect } from '../tokens/inspection.ts';
 import type { Revocation } from '../tokens/revocation.ts';
 import type { Screens } from './screens.ts';
 
-/** Runs in the one hook that oidc-provider calls, on every route that takes a scope, before it drops unknown ones. */
-function settleRequest(ctx: KoaContextWithOIDC, resources: Resources): undefined {
-  const { params, entities, route } = ctx.oidc;
-  if (!params) return;
-  // It has already taken `offline_access` out of a request that lacks prompt=consent.
-  const pushed = entities.PushedAuthorizationRequest?.request;
+/** The scope as the client sent it. oidc-provider takes `offline_access` out of a request that lacks prompt=consent. */
+function askedScope(ctx: KoaContextWithOIDC): string {
+  const pushed = ctx.oidc.entities.PushedAuthorizationRequest?.request;
   const sent = pushed ? decodeJwt(pushed).scope : rawParams(ctx).scope;
-  const dropped = typeof sent === 'string' && /(^| )offline_access( |$)/.test(sent) ? ' offline_access' : '';
+  const asksOffline = typeof sent === 'string' && sent.split(' ').includes('offline_access');
+  const remaining = String(ctx.oidc.params?.scope ?? '');
+  return asksOffline ? `${remaining} offline_access` : remaining;
+}
 
-  // A request that was pushed, or has been through the pages, has its APIs where we put them.
-  const isFirstHand = !pushed && !/resume|verification/.test(route);
-  const targets = isFirstHand ? sentTargets(ctx) : { resource: JSON.parse(String(params.apis ?? '[]')), audience: [] };
+/** The APIs that a request names. One that was pushed, or has been through the pages, has them in our parameter `apis`. */
+function askedTargets(ctx: KoaContextWithOIDC): Targets {
+  const { params, entities, route } = ctx.oidc;
+  const wasPushed = Boolean(entities.PushedAuthorizationRequest?.request);
+  const isResumed = /resume|verification/.test(route);
+  if (!wasPushed && !isResumed) return sentTargets(ctx);
+  return { resource: JSON.parse(String(params?.apis ?? '[]')), audience: [] };
+}
+
+/**
+ * Settles a request's scope and APIs, and writes them into its parameters. It runs in the one hook that oidc-provider
+ * calls, on every route that takes a scope, before it drops unknown ones.
+ */
+function settleRequest(ctx: KoaContextWithOIDC, resources: Resources): undefined {
+  const { params, route } = ctx.oidc;
+  if (!params) return;
   const settle = route === 'token' ? settleTerms : settleConsentTerms;
-  params.scope = settle(ctx, resources, `${params.scope ?? ''}${dropped}`, targets) || undefined;
+  params.scope = settle(ctx, resources, askedScope(ctx), askedTargets(ctx)) || undefined;
   params.apis = JSON.stringify(oauthState(ctx).audience?.granted);
 }
 

@@ -142,7 +142,8 @@ describeOn(EVERY_BACKEND, 'authorization_code', (backend) => {
   it('ends the session and the unused code of a user who is disabled, for good', async () => {
     const [user, visitor] = [await server.addUser(), createVisitor()];
     const code = await codeFor(server, user, {}, visitor);
-    for (const enabled of [false, true]) await server.stores.accounts.change(user, { enabled }, {});
+    const disabled = await server.stores.accounts.change(user, { enabled: false }, {});
+    await server.stores.accounts.change(disabled, { enabled: true }, {});
     refused(await exchange(server, code), 400, 'invalid_grant');
     expect((await visitor.open(authorizeUrl(server))).title).to.equal('Sign in');
   });

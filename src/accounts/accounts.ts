@@ -146,17 +146,19 @@ export function createAccounts(parts: Parts) {
 
     const { mobile, email, nickname, picture, attributes, ...impersonal } = changes;
     const details = { fields: Object.keys(changes), ...impersonal, ...(isHandOver && { changedHands: true }) };
-    const write: UserWrite = {
-      user,
-      fields: changes.username ? { ...changes, signedOutAt: Date.now() } : changes,
-      actor: origin,
-      changesHands: isHandOver,
-      precondition: (current) => assertNotOvertaken(user, current, changes),
-    };
+    const fields = changes.username ? { ...changes, signedOutAt: Date.now() } : changes;
+
     return commit(async (change) => {
+      // The record that this change replaces. `user` may lack another's change, whose notice has been owed already.
+      let replaced = user;
+      function precondition(current: User) {
+        assertNotOvertaken(user, current, changes);
+        replaced = current;
+      }
+      const write = { user, fields, actor: origin, changesHands: isHandOver, precondition };
       const changed = await writeChanges(change, write);
       change.audit('user.changed', origin, about(user, details));
-      oweNoticesOfContacts(change, user, changed, origin);
+      oweNoticesOfContacts(change, replaced, changed, origin);
       return changed;
     });
   }

@@ -176,4 +176,18 @@ describe('a notice', () => {
     });
     expect(mail.sent[0]).to.include({ email: user.email, change: 'password' });
   });
+
+  it('is not sent again by a change that has met the change that it tells of', async () => {
+    const notices = [];
+    const stores = await openHome(makeHome(), { sendEmail: (message) => notices.push(message) });
+    try {
+      const user = await stores.addUser(verifiedEmail());
+      await stores.accounts.change(user, { mobile: '+8613900000271' }, {});
+      await stores.accounts.change(user, { nickname: 'Read before the number changed' }, {});
+      await stores.outbox.drain();
+    } finally {
+      await stores.close();
+    }
+    expect(notices.map(({ change }) => change)).to.eql(['mobile']);
+  });
 });

@@ -15,8 +15,8 @@ export const newMobile = () => `+861380${String(1_000_000 + users++)}`;
 export const verifiedEmail = () => ({ email: `user${users++}@example.com`, emailVerified: true });
 
 /** The stores of a home, as the commands open them, for seeding and for looking behind the server. */
-export async function openHome(home) {
-  const backend = await openBackend(home, loadSettings(home), {}, await createLogger('silent'));
+export async function openHome(home, hooks = {}) {
+  const backend = await openBackend(home, loadSettings(home), hooks, await createLogger('silent'));
   const addUser = (fields) =>
     backend.accounts.create(
       { tenantId: '1', username: `user${users++}`, password: PASSWORD, mobile: newMobile(), ...fields },

@@ -74,12 +74,15 @@ interface Parts {
 
 export function handleEndings(runner: JobRunner, parts: Parts): void {
   const { users, signIns, generations, losses, lockout, factorLimits, trail } = parts;
-  const stampOf = async (userId: Id) => (await users.findById(userId))?.stamp;
 
-  runner.handle(END_SIGN_INS, async ({ userIds, carried }) => {
+  async function signOut(userId: Id, carried: CarriedSignIn | undefined) {
+    const presentStamp = async () => (await users.findById(userId))?.stamp;
     if (carried) await signIns.carryOver(carried, carried.from, carried.to);
-    await Promise.all(userIds.map((userId) => signIns.endOutdated(userId, () => stampOf(userId))));
-  });
+    else await signIns.endAccessTokensIfMany(userId, presentStamp);
+    await signIns.endOutdated(userId, presentStamp);
+  }
+
+  runner.handle(END_SIGN_INS, ({ userIds, carried }) => Promise.all(userIds.map((userId) => signOut(userId, carried))));
   runner.handle(END_ACCESS_TOKENS, ({ userIds }) => Promise.all(userIds.map(signIns.endAccessTokens)));
   runner.handle(END_TENANT_ACCESS, ({ tenantId }) => generations.advanceTenant(tenantId));
   runner.handle(PUBLISH_LOSS, losses.publish);

@@ -113,6 +113,20 @@ export function createSignIns(store: Store, generations: Generations, logouts: L
   }
 
   /**
+   * For a user who is signed out with so many sign-ins that ending each takes a while: ends all of their access tokens first,
+   * in one write. That would end a later sign-in's too, so it is left out if the first page shows one.
+   */
+  async function endAccessTokensIfMany(userId: Id, presentStamp: () => Promise<string | undefined>) {
+    const ids = await store.members(`grants:${userId}`, PAGE + 1);
+    if (ids.length <= PAGE) return;
+
+    const grants = await Promise.all(ids.map(findGrant));
+    const stamp = await presentStamp();
+    const hasSignedInSince = stamp !== undefined && grants.some((grant) => grant?.provenance?.stamp === stamp);
+    if (!hasSignedInSince) await endAccessTokens(userId);
+  }
+
+  /**
    * Ends the sign-ins in an index that were made under any other stamp than the user's present one. The stamp is read after
    * each page of them, so a sign-in that came later than the change is never taken for an outdated one.
    */
@@ -154,6 +168,7 @@ export function createSignIns(store: Store, generations: Generations, logouts: L
     listGrants: (userId: Id, page = 0) => listPage(`grants:${userId}`, findGrant, page),
     listSessions: (userId: Id, page = 0) => listPage(`sessions:${userId}`, findSession, page),
     endAccessTokens,
+    endAccessTokensIfMany,
     amendGrant,
 
     async addGrant(grant: GrantRecord) {

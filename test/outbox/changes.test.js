@@ -166,6 +166,19 @@ describeOn(EVERY_BACKEND, 'a change whose tokens could not be ended', (backend) 
     ok(await server.refresh(later.refresh_token));
   });
 
+  it('ends no later sign-in of a user who had very many', async () => {
+    const { user } = await server.signedIn();
+    const { signIns } = server.stores;
+    const [grant] = (await signIns.listGrants(user.id)).items;
+    for (let copy = 0; copy < 200; copy++)
+      await signIns.addGrant({ ...grant, jti: `copy${copy}`, exp: grant.exp - 60 });
+    await leaveHalfDone(({ accounts }) => accounts.signOutEverywhere(user, {}), user);
+    const later = ok(await server.password(user.username));
+
+    await untilNoJobWaits(server.stores);
+    ok(await server.me(later.access_token));
+  });
+
   it('ends no later sign-in at a client that reuses access tokens', async () => {
     const client = 'reuser';
     const { user } = await server.signedIn({}, { client });

@@ -131,6 +131,7 @@ describe('a token that is being issued while its role loses a permission', () =>
 
   /** Each takes the steps before the last, and gives that one, which yields an access token. */
   const FLOWS = {
+    password: (user) => async () => ok(await server.password(user.username)).access_token,
     async refresh(user) {
       const { refresh_token } = ok(await server.password(user.username));
       return async () => ok(await server.refresh(refresh_token)).access_token;

@@ -5,7 +5,7 @@ import type { Generations } from '../../accounts/generations.ts';
 import type { Provenance } from '../../accounts/sign-in-records.ts';
 import type { SignIns } from '../../accounts/sign-ins.ts';
 import { losesAuthority, stillSignedIn, tenantDisabled } from '../../accounts/status.ts';
-import { authoritiesOf, type User } from '../../accounts/user.ts';
+import type { User } from '../../accounts/user.ts';
 import { addressOf, agentOf } from '../../http/callers.ts';
 import { randomToken } from '../../state/vault.ts';
 import type { Id } from '../../values/id.ts';
@@ -71,8 +71,9 @@ export function createTokenFamilies({ users, tenants, signIns, generations, life
       const failure = outcomes.find((outcome) => outcome.status === 'rejected');
 
       // A change that came after the user was read may have looked for grants before this one was stored.
+      // A role's loss of a permission refuses no sign-in: the token check finds it, and the refresh token is good.
       const now = failure ? undefined : await users.findById(user.id);
-      if (stillSignedIn(now, user.stamp) && !losesAuthority(authoritiesOf(user), authoritiesOf(now))) return grant;
+      if (stillSignedIn(now, user.stamp) && !losesAuthority(user.authorities, now.authorities)) return grant;
       await signIns.endGrant(user.id, grant.jti);
       throw failure?.reason ?? new errors.InvalidGrant('the user was signed out, or changed meanwhile');
     },

@@ -71,13 +71,13 @@ export async function freePort() {
 
 /** Calls `check` until it gives something truthy without throwing. */
 export async function eventually(check, seconds = 15) {
-  for (const deadline = Date.now() + seconds * 1000; ; await sleep(50)) {
+  for (const deadline = performance.now() + seconds * 1000; ; await sleep(50)) {
     try {
       const result = await check();
       if (result) return result;
       throw new Error(`still not so after ${seconds} s: ${check}`);
     } catch (error) {
-      if (Date.now() > deadline) throw error;
+      if (performance.now() > deadline) throw error;
     }
   }
 }

@@ -1,4 +1,5 @@
 import { TEN_YEARS } from '../config/values.ts';
+import { KINDS_ENDED_BY_RESTORE } from '../state/keys.ts';
 import type { Store } from '../state/store.ts';
 import { digest } from '../state/vault.ts';
 import type { Id } from '../values/id.ts';
@@ -18,11 +19,6 @@ const PAGE = 200;
 const TOMBSTONE_TTL = 600;
 /** Also the longest that `max_sign_ins` can overlook a sign-in from a time when it was off. */
 const LIMIT_INDEX_TTL = 600;
-
-/** All that a sign-in, or a step towards one, leaves in the store. Limits and records of replays are not among them. */
-const STORED_KINDS =
-  `grant grants limited session sessions cookie token reuse latest code device_code user_code interaction par
-  renewal link ticket journey arrival sms email mfa totp scan loss`.split(/\s+/);
 
 type SessionFacts = Pick<SessionRecord, 'uid' | 'accountId' | 'authorizations'>;
 
@@ -204,7 +200,7 @@ export function createSignIns(store: Store, generations: Generations, logouts: L
       await endGrants(live.sort((a, b) => age(b) - age(a) || (a.jti < b.jti ? -1 : 1)).slice(most));
     },
 
-    endEveryones: () => store.deleteKinds(STORED_KINDS),
+    endEveryones: () => store.deleteKinds(KINDS_ENDED_BY_RESTORE),
 
     /**
      * For a user whose stamp has changed, who is gone, or who is new: after a restore, Redis may hold the sign-ins of another who

@@ -1,9 +1,13 @@
+// The two kinds of expected failure: a `Refusal` for whoever sent a request, and a `SetupError` for the operator.
+
+import type { RefusalReason } from './refusal-reasons.ts';
+
 interface RefusalInit {
   status: number;
   /** The code of RFC 6749 section 5.2, or of the RFC that governs the route. */
   error: string;
   /** For programs, and the key under which the pages translate it. */
-  reason: string;
+  reason: RefusalReason;
   /** For people. It never holds a secret. */
   description: string;
   /** The parameter or form field at fault. */
@@ -18,7 +22,7 @@ interface RefusalInit {
 export class Refusal extends Error {
   readonly status: number;
   readonly error: string;
-  readonly reason: string;
+  readonly reason: RefusalReason;
   readonly field?: string;
   readonly retryAfter?: number;
   readonly details?: Record<string, unknown>;
@@ -42,41 +46,49 @@ export class SetupError extends Error {
   override name = 'SetupError';
 }
 
-type Particulars = Pick<RefusalInit, 'field' | 'details'>;
+/** What a refusal may say beside its reason. */
+export type Particulars = Pick<RefusalInit, 'field' | 'details'>;
 
-export const invalidRequest = (reason: string, description: string, particulars?: Particulars) =>
+/** 400: the request itself is wrong. */
+export const invalidRequest = (reason: RefusalReason, description: string, particulars?: Particulars) =>
   new Refusal({ status: 400, error: 'invalid_request', reason, description, ...particulars });
 
-export const invalidGrant = (reason: string, description: string, particulars?: Particulars) =>
+/** 400: the credential is wrong, or its user may not sign in. */
+export const invalidGrant = (reason: RefusalReason, description: string, particulars?: Particulars) =>
   new Refusal({ status: 400, error: 'invalid_grant', reason, description, ...particulars });
 
-export const forbidden = (reason: string, description: string) =>
+/** 403: the caller is known, and may not do this. */
+export const forbidden = (reason: RefusalReason, description: string) =>
   new Refusal({ status: 403, error: 'access_denied', reason, description });
 
-/** RFC 9470. `maxAge` is the greatest age of a sign-in that will do, in seconds, where that is not the usual one. */
+/** 401: the sign-in is too old for this request (RFC 9470). `maxAge` is the greatest age of a sign-in that will do, in seconds, where that is not the usual one. */
 export function signInAgain(maxAge?: number): Refusal {
   const error = 'insufficient_user_authentication';
   const details = maxAge === undefined ? undefined : { max_age: maxAge };
   return new Refusal({ status: 401, error, reason: error, description: 'sign in again to do this', details });
 }
 
-export const notFound = (reason: string, description: string) =>
+/** 404: there is no such record, or none that the caller may see. */
+export const notFound = (reason: RefusalReason, description: string) =>
   new Refusal({ status: 404, error: 'not_found', reason, description });
 
-export const conflict = (reason: string, description: string, field?: string) =>
+/** 409: the request clashes with what is stored. */
+export const conflict = (reason: RefusalReason, description: string, field?: string) =>
   new Refusal({ status: 409, error: 'conflict', reason, description, field });
 
-/** For a change that users ask for themselves, and that a sign-out has overtaken. */
+/** 409, for a change that users ask for themselves, and that a sign-out has overtaken. */
 export const signedOut = () => conflict('signed_out', 'the user was signed out meanwhile');
 
-export const rateLimited = (reason: string, description: string, retryAfter: number) =>
+/** 429: a limit is used up. `retryAfter` is in seconds. */
+export const rateLimited = (reason: RefusalReason, description: string, retryAfter: number) =>
   new Refusal({ status: 429, error: 'rate_limited', reason, description, retryAfter });
 
-/** `reason` names the store or upstream. `cause` goes to the log, never to the caller. */
-export const unavailable = (reason: string, description: string, cause?: unknown) =>
+/** 503: a store or an outside service, which `reason` names, is not answering. `cause` goes to the log, never to the caller. */
+export const unavailable = (reason: RefusalReason, description: string, cause?: unknown) =>
   new Refusal({ status: 503, error: 'temporarily_unavailable', reason, description, retryAfter: 1, cause });
 
-export const isRefusal = (error: unknown, ...reasons: string[]): error is Refusal =>
+/** Whether something that was thrown is a refusal and, if `reasons` are given, has one of them. */
+export const isRefusal = (error: unknown, ...reasons: RefusalReason[]): error is Refusal =>
   error instanceof Refusal && (reasons.length === 0 || reasons.includes(error.reason));
 
 /** Whether a refusal says "not now" rather than "no", so that the same request may pass later. */

@@ -1,5 +1,5 @@
 export type { AuditEvent } from './audit/trail.ts';
-export { invalidGrant, unavailable } from './errors.ts';
+export { invalidGrant, unavailable } from './hook-refusals.ts';
 export type {
   Answer,
   CaptchaImage,

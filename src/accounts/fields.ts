@@ -16,9 +16,13 @@ export const LONGEST_AUTHORITY = 128;
 /** In one list: a user's own, or a role's permissions. */
 const MOST_AUTHORITIES = 5000;
 
-const refuse = (field: string, rule: string) => invalidRequest(`${field}_invalid`, `${field} ${rule}`, { field });
+/** The fields that have a reason of their own, such as `username_invalid`. */
+type Field =
+  'username' | 'email' | 'nickname' | 'name' | 'openId' | 'picture' | 'external_id' | 'ldap_entry_id' | 'authorities';
 
-function parseText(typed: string, field: string, longest: number): string {
+const refuse = (field: Field, rule: string) => invalidRequest(`${field}_invalid`, `${field} ${rule}`, { field });
+
+function parseText(typed: string, field: Field, longest: number): string {
   const text = typed.trim().normalize('NFC');
   if (text === '') throw refuse(field, 'must not be empty');
   if ([...text].length > longest) throw refuse(field, `must have at most ${longest} characters`);

@@ -4,6 +4,7 @@ import bcrypt from 'bcrypt';
 import type { Settings } from '../config/settings.ts';
 import { invalidRequest, unavailable } from '../errors.ts';
 import { createFairQueue } from '../limits/fair-queue.ts';
+import type { RefusalReason } from '../refusal-reasons.ts';
 
 /** bcrypt ignores whatever follows. */
 const BCRYPT_BYTES = 72;
@@ -80,7 +81,7 @@ export function createPasswords(settings: Settings['passwords'], encoders: Recor
   return {
     assertAcceptable(typed) {
       const password = typed.normalize('NFC');
-      const refuse = (reason: string, rule: string) =>
+      const refuse = (reason: RefusalReason, rule: string) =>
         invalidRequest(reason, `the password ${rule}`, { field: 'password' });
       if ([...password].length < minLength)
         throw refuse('password_too_short', `must have at least ${minLength} characters`);

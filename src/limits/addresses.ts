@@ -13,7 +13,7 @@ type From = Pick<Caller, 'address'>;
 /** Every limit that counts by address. Each `key` is the start of a stored counter's name. */
 function addressRules(settings: Settings) {
   const { anonymous, lockout, signUp, registration } = settings;
-  const sends = (channel: Channel) => ({
+  const sends = (channel: Channel): Limit => ({
     key: `${channel}_per_ip`,
     most: codeSettingsOf(settings, channel).perIpPerHour,
     window: HOUR,
@@ -24,7 +24,7 @@ function addressRules(settings: Settings) {
     most: lockout.failuresPerAddress,
     reason: 'lockout_address',
     description: 'too many failed sign-ins from this address',
-  };
+  } as const;
   return {
     anonymous: {
       key: 'anonymous',

@@ -12,7 +12,7 @@ export function createAnonymousLimit(settings: Settings['anonymous'], store: Sto
     key: 'anonymous:total',
     most: settings.totalPerMinute,
     window: MINUTE,
-    reason: 'anonymous_total',
+    reason: 'anonymous_total' as const,
     description: 'too many requests just now',
   };
   return {

@@ -15,7 +15,7 @@ export function createFactorLimits(
   store: Store,
   failureLimits: FailureLimits,
 ) {
-  const common = { reason: 'lockout_mfa', description: 'too many wrong codes for this account' };
+  const common = { reason: 'lockout_mfa', description: 'too many wrong codes for this account' } as const;
   const limitsOf = (userId: Id): Limit[] => [
     { ...common, key: `failures:factor:${userId}`, most: failures, window },
     { ...common, key: `failures:factor_day:${userId}`, most: WINDOWS_A_DAY * failures, window: Math.max(DAY, window) },

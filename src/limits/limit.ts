@@ -1,4 +1,5 @@
 import { invalidGrant, type Refusal, rateLimited } from '../errors.ts';
+import type { RefusalReason } from '../refusal-reasons.ts';
 import type { Store } from '../state/store.ts';
 
 export const MINUTE = 60;
@@ -10,7 +11,7 @@ export interface Limit {
   most: number;
   /** In seconds, from the first use. */
   window: number;
-  reason: string;
+  reason: RefusalReason;
   description: string;
 }
 

@@ -1,8 +1,9 @@
 import type { Caller } from '../caller.ts';
 import type { codeSettingsOf } from '../config/settings.ts';
+import type { RefusalReason } from '../refusal-reasons.ts';
 import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
-import { CHANNELS, type Channel } from '../values/channel.ts';
+import type { Channel } from '../values/channel.ts';
 import { DEFAULT_TENANT, type Id } from '../values/id.ts';
 import type { AddressLimits } from './addresses.ts';
 import { captchaRequired, DAY, type Limit, limitReached } from './limit.ts';
@@ -36,7 +37,7 @@ interface Parts {
 
 /** The limits on one channel's codes. Below, "number" and "phone" stand for an email address and its mailbox too. */
 export function createSendLimits({ channel, settings, store, vault, addressLimits }: Parts) {
-  const limit = (reason: string, whose: string[], most: number, window: number, description: string): Limit => ({
+  const limit = (reason: RefusalReason, whose: string[], most: number, window: number, description: string): Limit => ({
     key: `${reason}:${vault.fingerprint(...whose)}`,
     most,
     window,
@@ -47,7 +48,7 @@ export function createSendLimits({ channel, settings, store, vault, addressLimit
     limit(`${channel}_cooldown`, [tenantId, address], 1, settings.cooldown, 'a code was sent there a moment ago');
   const daily = (...whose: string[]) =>
     limit(
-      `${channel}_per_${CHANNELS[channel].address}`,
+      channel === 'sms' ? 'sms_per_mobile' : 'email_per_email',
       whose,
       settings.perAddressPerDay,
       DAY,

@@ -7,11 +7,12 @@ import type { FormState } from '../oauth/provider/form-state.ts';
 import { selfPostingForm } from '../oauth/provider/internals.ts';
 import { CLIENT_AUTHENTICATED, ROUTES } from '../oauth/provider/paths.ts';
 import type { Screens } from '../oauth/provider/screens.ts';
+import type { RefusalReason } from '../refusal-reasons.ts';
 import { toSource } from '../values/origin.ts';
 import type { ErrorPage } from './error-page.ts';
 import type { Views } from './views.ts';
 
-const DEVICE_FAULTS: Record<string, string> = {
+const DEVICE_FAULTS: Record<string, RefusalReason> = {
   NoCodeError: 'user_code_invalid',
   NotFoundError: 'user_code_invalid',
   ExpiredError: 'user_code_expired',

@@ -6,6 +6,7 @@ import { invalidGrant, invalidRequest, isRefusal, unavailable } from '../errors.
 import type { AddressLimits } from '../limits/addresses.ts';
 import type { FailureLimits } from '../limits/failures.ts';
 import { DAY } from '../limits/limit.ts';
+import { operatorsReason } from '../refusal-reasons.ts';
 import { type Holds, spentByRecord } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import { digest } from '../state/vault.ts';
@@ -66,7 +67,7 @@ export interface ExternalIdentity extends Pick<ProviderUser, 'profile' | 'appUnk
 export type Providers = ReturnType<typeof createProviders>;
 
 export const providerFailed = ({ id }: Provider, cause: unknown) =>
-  unavailable(id, `the provider ${id} is not available`, cause);
+  unavailable(operatorsReason(id), `the provider ${id} is not available`, cause);
 
 async function call<T>(provider: Provider, work: (signal: AbortSignal) => T | Promise<T>): Promise<T> {
   try {

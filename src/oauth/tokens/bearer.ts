@@ -2,6 +2,7 @@ import type { Context } from 'koa';
 import { scopesOf } from '../../config/client.ts';
 import { Refusal } from '../../errors.ts';
 import { stateOf } from '../../http/state.ts';
+import type { RefusalReason } from '../../refusal-reasons.ts';
 import type { Store } from '../../state/store.ts';
 import type { Resources } from '../clients/resources.ts';
 import type { CheckOptions, TokenCheck } from './check.ts';
@@ -27,7 +28,7 @@ export const tokenInHeader = (ctx: Context) =>
   ctx.req.headers.authorization?.match(/^(bearer|dpop) +(\S+)$/i)?.slice(1) ?? [];
 
 export function createBearer(issuer: string, tokens: TokenCheck, resources: Resources, store: Store) {
-  function refuse(ctx: Context, reason: string, description: string, scheme = 'Bearer'): never {
+  function refuse(ctx: Context, reason: RefusalReason, description: string, scheme = 'Bearer'): never {
     // A request with no token is told how to authenticate, and no more.
     const detail = reason === 'token_missing' ? '' : `, error="invalid_token", error_description="${description}"`;
     ctx.set('WWW-Authenticate', `${scheme} realm="${issuer}"${detail}`);

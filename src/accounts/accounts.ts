@@ -26,13 +26,21 @@ import type { Passwords } from './passwords.ts';
 import { assertNotOvertaken, changedMeanwhile } from './preconditions.ts';
 import { assertOwnsPassword, losesAuthority, unlessSignedOut } from './status.ts';
 import type { Identity, User } from './user.ts';
-import { newStamp, type UserWrite, updateAndSignOut, updateUser } from './user-writes.ts';
+import { newStamp, signOut, type UserWrite, updateAndSignOut, updateUser } from './user-writes.ts';
 
 export interface UserInput extends UserChanges {
   id?: Id;
   tenantId: Id;
   username: string;
   password?: string;
+}
+
+/** How a new user comes about. */
+export interface CreateOptions {
+  /** The person is making their own user, by signing up or by a first sign-in through the LDAP directory. */
+  isSignUp?: boolean;
+  /** An identity at a provider, which is linked in the same transaction. */
+  identity?: Identity;
 }
 
 export interface PasswordTerms {
@@ -90,7 +98,7 @@ export function createAccounts(parts: Parts) {
   async function create(
     { id, tenantId, password, ...input }: UserInput,
     origin: Actor,
-    identity?: Identity,
+    { isSignUp = false, identity }: CreateOptions = {},
   ): Promise<User> {
     const fields = { ...BLANK_USER, username: input.username, ...cleanFields(input, settings) };
     Object.assign(fields, settleEmail(BLANK_USER, fields));
@@ -99,7 +107,6 @@ export function createAccounts(parts: Parts) {
     if (fields.ldapEntryId !== null) assertHasDirectory(settings, tenantId);
     const passwordHash = password === undefined ? null : await hashNew(password, origin);
     // Only the operator may say that a new user is one of the old system's, and so owns the old tokens with that name.
-    const isSignUp = (origin.actor ?? origin.administers) === undefined && Boolean(origin.address);
     const signedOutAt = isSignUp || isConfined(origin) ? Date.now() : null;
 
     return commit(async (change) => {
@@ -226,8 +233,7 @@ export function createAccounts(parts: Parts) {
 
     signOutEverywhere: (user: User, origin: Origin) =>
       commit(async (change) => {
-        // With no actor, since a sign-out that another has overtaken is still wanted.
-        await updateAndSignOut(change, { user, fields: {}, actor: {} });
+        await signOut(change, user);
         change.audit('user.signed_out', origin, about(user));
       }),
 

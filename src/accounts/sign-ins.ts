@@ -200,7 +200,7 @@ export function createSignIns(store: Store, generations: Generations, logouts: L
       await endGrants(live.sort((a, b) => age(b) - age(a) || (a.jti < b.jti ? -1 : 1)).slice(most));
     },
 
-    endEveryones: () => store.deleteKinds(KINDS_ENDED_BY_RESTORE),
+    endAllSignIns: () => store.deleteKinds(KINDS_ENDED_BY_RESTORE),
 
     /**
      * For a user whose stamp has changed, who is gone, or who is new: after a restore, Redis may hold the sign-ins of another who

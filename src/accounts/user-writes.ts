@@ -39,3 +39,17 @@ export async function updateAndSignOut(change: Change, write: UserWrite, kept?: 
   change.owe(endSignIns([user.id], kept && { ...kept, from: user.stamp, to: stamp }));
   return updated;
 }
+
+interface SignOutOptions {
+  /**
+   * Who is signing the user out. If it is the user, the sign-out is refused once another has overtaken it. Leave it out
+   * for a sign-out that is wanted even then.
+   */
+  actor?: Actor;
+  kept?: KeptSignIn;
+}
+
+/** Ends all of a user's sign-ins but the one that is `kept`, and changes nothing else. Gives the user, with their new stamp. */
+export function signOut(change: Change, user: User, { actor = {}, kept }: SignOutOptions = {}): Promise<User> {
+  return updateAndSignOut(change, { user, fields: {}, actor }, kept);
+}

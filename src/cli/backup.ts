@@ -41,7 +41,7 @@ export function backupCommands(program: Command): void {
     .description("end everyone's tokens and sessions, as is needed after a restore with the database's own tools")
     .action((_options, command) =>
       withBackend(command, async ({ signIns, audit }) => {
-        await signIns.endEveryones();
+        await signIns.endAllSignIns();
         audit('signins.ended', CLI, {});
         print(command, { ok: true }, 'Ended every sign-in.');
       }),

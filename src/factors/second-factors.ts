@@ -6,7 +6,7 @@ import type { NoticesTo } from '../accounts/notices.ts';
 import type { KeptSignIn } from '../accounts/sign-ins.ts';
 import { unlessSignedOut } from '../accounts/status.ts';
 import type { User } from '../accounts/user.ts';
-import { updateAndSignOut } from '../accounts/user-writes.ts';
+import { signOut } from '../accounts/user-writes.ts';
 import { about, type Origin } from '../audit/event.ts';
 import { conflict, notFound } from '../errors.ts';
 import type { Id } from '../values/id.ts';
@@ -66,9 +66,7 @@ export function createSecondFactors({ factors, noticesTo, commit }: Parts) {
 
       return commit(async (change) => {
         await store(change, user, added, isTotp ? ['totp', 'recovery'] : []);
-        const { stamp } = user.hasFactor
-          ? user
-          : await updateAndSignOut(change, { user, fields: {}, actor: origin }, kept);
+        const { stamp } = user.hasFactor ? user : await signOut(change, user, { actor: origin, kept });
         change.audit('factor.added', origin, about(user, { type: factor.type }));
         change.owe(...noticesTo(user, 'factor_added', origin));
         return { recoveryCodes, stamp };
@@ -104,7 +102,7 @@ export function createSecondFactors({ factors, noticesTo, commit }: Parts) {
     /** For a user who has lost them. Whoever found them may be signed in, so that ends too. */
     reset: (user: User, origin: Actor) =>
       commit(async (change) => {
-        await updateAndSignOut(change, { user, fields: {}, actor: {} });
+        await signOut(change, user);
         await change.directory.factors.removeAll(user.id);
         change.audit('user.signed_out', origin, about(user));
         change.audit('factors.reset', origin, about(user));

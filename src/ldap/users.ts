@@ -142,7 +142,7 @@ export function createLdapUsers({ settings, region, server, users, accounts, log
     const holder = await users.findByUsername(tenantId, username);
     if (holder?.ldapEntryId) await confirm(holder);
     try {
-      return await accounts.create({ tenantId, username, ldapEntryId }, caller);
+      return await accounts.create({ tenantId, username, ldapEntryId }, caller, { isSignUp: true });
     } catch (error) {
       if (!isRefusal(error, 'username_taken', 'ldap_entry_id_taken')) throw error;
       const winner = await users.findByLdapEntry(tenantId, ldapEntryId);

@@ -106,7 +106,8 @@ export function createSignUp({ settings: { signUp, providers }, users, tenants, 
       if (fields.username !== undefined && ldap?.tenantId === tenantId)
         await ldap.assertNameIsFree(parseUsername(username));
       const email = verifiedEmail && { email: verifiedEmail, emailVerified: true, language: languageOf(caller) };
-      return accounts.create({ tenantId, username, password, mobile, nickname, picture, ...email }, caller, identity);
+      const input = { tenantId, username, password, mobile, nickname, picture, ...email };
+      return accounts.create(input, caller, { isSignUp: true, identity });
     },
 
     /** For the operator, who may not expect that a tenant's id is all that a stranger needs. */

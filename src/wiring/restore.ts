@@ -14,7 +14,7 @@ export function restoreBackup(home: string, settings: Settings, file: string, or
     });
     try {
       await backend.database.inBulk((bulk) => bulk.raiseLastUserId(lastUserId).then(() => true));
-      await backend.signIns.endEveryones();
+      await backend.signIns.endAllSignIns();
       backend.audit('backup.restored', origin, {});
     } finally {
       await backend.close();

@@ -111,7 +111,7 @@ describeOn([MANAGED], 'the server', (backend) => {
     await everyFlow(server);
     await command(await slotted(), 'SCRIPT', 'FLUSH');
     await everyFlow(server);
-    await server.stores.signIns.endEveryones();
+    await server.stores.signIns.endAllSignIns();
   });
 });
 

@@ -4,7 +4,7 @@ import { type Command, InvalidArgumentError } from 'commander';
 import { ENDINGS_LANE } from '../accounts/endings.ts';
 import { SetupError } from '../errors.ts';
 import type { ImportOptions, ImportParts, ImportReport } from '../transfer/import.ts';
-import type { Note } from '../transfer/notes.ts';
+import type { Note } from '../transfer/report/notes.ts';
 import { DEFAULT_TENANT } from '../values/id.ts';
 import type { Backend } from '../wiring/backend.ts';
 import { commaList, idArgument } from './arguments.ts';

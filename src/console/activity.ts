@@ -1,7 +1,7 @@
 import type { AuditEvent } from '../audit/trail.ts';
 import { invalidRequest } from '../errors.ts';
 import type { Params } from '../http/params.ts';
-import { guardCell } from '../transfer/row.ts';
+import { guardCell } from '../transfer/read/row.ts';
 import { EVENT_TYPES } from '../values/event-types.ts';
 import { type ConsolePage, pick, type Visit } from './page.ts';
 

@@ -2,7 +2,7 @@ import { appendClients, editClient, writtenClients } from '../config/clients-edi
 import { SetupError } from '../errors.ts';
 import type { ClientDetails } from '../spring/client-details.ts';
 import { type ClientOptions, convertClients } from '../spring/import-clients.ts';
-import { DIFFERS, KEPT, merge } from '../transfer/merge.ts';
+import { DIFFERS, KEPT, merge } from '../transfer/decide/merge.ts';
 import { findRecords, markOf, type Run, toRecord } from '../transfer/run.ts';
 
 type Entry = Record<string, unknown>;

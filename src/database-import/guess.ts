@@ -2,7 +2,7 @@
 import type { ProviderSettings } from '../config/provider.ts';
 import { SetupError } from '../errors.ts';
 import { fieldOf as clientFieldOf } from '../spring/client-details.ts';
-import { createColumns } from '../transfer/columns.ts';
+import { createColumns } from '../transfer/map/columns.ts';
 import { guessRoles } from './guess-roles.ts';
 import * as names from './names.ts';
 import { type Column, firstColumnOf, type OldDatabase, type OldTable } from './old-database.ts';

@@ -1,8 +1,8 @@
 import { SetupError } from '../errors.ts';
 import { fromRow } from '../spring/client-files.ts';
-import { createColumns, TABLE_NAMES } from '../transfer/columns.ts';
 import { type ImportOptions, type ImportParts, type ImportReport, runImport, type Source } from '../transfer/import.ts';
-import type { Row } from '../transfer/row.ts';
+import { createColumns, TABLE_NAMES } from '../transfer/map/columns.ts';
+import type { Row } from '../transfer/read/row.ts';
 import { type ClientParts, planClients } from './clients.ts';
 import { firstColumnOf, type OldDatabase } from './old-database.ts';
 import { type Plan, SECTIONS, type Section } from './plan.ts';

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { parseJsonc, readText } from '../config/jsonc.ts';
 import { validate } from '../config/validate.ts';
 import { SetupError } from '../errors.ts';
-import { TABLE_NAMES } from '../transfer/columns.ts';
+import { TABLE_NAMES } from '../transfer/map/columns.ts';
 
 export const SECTIONS = [...TABLE_NAMES, 'clients'] as const;
 export type Section = (typeof SECTIONS)[number];

@@ -1,8 +1,8 @@
 import { fitsBcrypt, hashId, type Passwords } from '../accounts/passwords.ts';
 import { TEN_YEARS } from '../config/values.ts';
-import { asDeleted, asDigits, asFlag, asKey, asList, asText, badCell } from '../transfer/cells.ts';
-import { assertNotEncrypted } from '../transfer/hashes.ts';
-import { columnKey } from '../transfer/row.ts';
+import { asDeleted, asDigits, asFlag, asKey, asList, asText, badCell } from '../transfer/check/cells.ts';
+import { assertNotEncrypted } from '../transfer/check/hashes.ts';
+import { columnKey } from '../transfer/read/row.ts';
 
 /** Each field, by its names in the table and in YAML. */
 const NAMES = {

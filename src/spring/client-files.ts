@@ -1,9 +1,9 @@
 import { text } from 'node:stream/consumers';
 import { parseAllDocuments } from 'yaml';
 import { SetupError } from '../errors.ts';
-import { columnKey, type Row } from '../transfer/row.ts';
-import { readRows } from '../transfer/rows.ts';
-import { openTextFile, type TextFile } from '../transfer/text-file.ts';
+import { columnKey, type Row } from '../transfer/read/row.ts';
+import { readRows } from '../transfer/read/rows.ts';
+import { openTextFile, type TextFile } from '../transfer/read/text-file.ts';
 import { type ClientDetails, fieldOf } from './client-details.ts';
 
 function toDetails(where: string, entries: [string, unknown][]): ClientDetails {

@@ -1,7 +1,7 @@
 import { parseName } from '../accounts/fields.ts';
-import { asDeleted, asFlag, asKey, asText, asUnrounded, badCell } from './cells.ts';
-import type { Columns, Field, Table } from './columns.ts';
-import type { GoodRow } from './row.ts';
+import { asDeleted, asFlag, asKey, asText, asUnrounded, badCell } from './check/cells.ts';
+import type { Columns, Field, Table } from './map/columns.ts';
+import type { GoodRow } from './read/row.ts';
 
 export type CellReader = ReturnType<typeof readCells>;
 

@@ -1,7 +1,7 @@
 import { isRefusal } from '../errors.ts';
 import { type Id, isId } from '../values/id.ts';
 import { type CellReader, isInForce } from './cell-reader.ts';
-import { bringIn } from './merge.ts';
+import { bringIn } from './decide/merge.ts';
 import { markOf, type Run } from './run.ts';
 import type { TenantImport } from './tenants.ts';
 

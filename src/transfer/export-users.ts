@@ -5,7 +5,7 @@ import { pagesOfUsers } from '../accounts/user-pages.ts';
 import type { Vault } from '../state/vault.ts';
 import type { Id } from '../values/id.ts';
 import { exportFactor } from './factors.ts';
-import { guardCell } from './row.ts';
+import { guardCell } from './read/row.ts';
 
 export const EXPORT_FORMATS = ['csv', 'tsv', 'json', 'jsonl'] as const;
 export type ExportFormat = (typeof EXPORT_FORMATS)[number];

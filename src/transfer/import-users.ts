@@ -1,8 +1,8 @@
-import { createColumns } from './columns.ts';
 import { type ImportOptions, type ImportParts, runImport } from './import.ts';
-import type { Row } from './row.ts';
-import { type FileOptions, readRows } from './rows.ts';
-import { openTextFile } from './text-file.ts';
+import { createColumns } from './map/columns.ts';
+import type { Row } from './read/row.ts';
+import { type FileOptions, readRows } from './read/rows.ts';
+import { openTextFile } from './read/text-file.ts';
 
 /** Imports one file, whose columns tell which kind of table it is. */
 export async function importUsers(

@@ -9,16 +9,16 @@ import type { Vault } from '../state/vault.ts';
 import type { Id } from '../values/id.ts';
 import { usernameKey } from '../values/username.ts';
 import { type CellReader, readCells } from './cell-reader.ts';
-import type { Columns, Table } from './columns.ts';
-import { closeLedger } from './ledger.ts';
-import { createNotes, type Note } from './notes.ts';
-import { watchForRounding } from './rounded-ids.ts';
-import type { Problem, Row } from './row.ts';
+import { watchForRounding } from './check/rounded-ids.ts';
+import { createUserReader, type ReadOptions } from './check/users.ts';
+import type { Columns, Table } from './map/columns.ts';
+import type { Problem, Row } from './read/row.ts';
+import { createNotes, type Note } from './report/notes.ts';
 import { type Counts, markOf, noCounts, type Revocations, type Run } from './run.ts';
 import { openTables } from './tables.ts';
 import { openTenants } from './tenants.ts';
-import { createUserReader, type ReadOptions } from './user-reader.ts';
-import { withdrawUnseen } from './withdrawals.ts';
+import { closeLedger } from './write/ledger.ts';
+import { withdrawUnseen } from './write/withdrawals.ts';
 
 /** A file, or a database under a plan. */
 export interface Source {

@@ -4,8 +4,8 @@ import { ADMIN_AUTHORITY } from '../accounts/user.ts';
 import { isRefusal } from '../errors.ts';
 import type { Id } from '../values/id.ts';
 import { type CellReader, isInForce } from './cell-reader.ts';
-import { asList, asText, badCell } from './cells.ts';
-import { bringIn, raced } from './merge.ts';
+import { asList, asText, badCell } from './check/cells.ts';
+import { bringIn, raced } from './decide/merge.ts';
 import { markOf, type Run } from './run.ts';
 import type { TenantImport } from './tenants.ts';
 

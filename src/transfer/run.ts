@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { Bulk, ImportRecord } from '../accounts/bulk.ts';
 import type { Role } from '../accounts/directory.ts';
 import type { Id } from '../values/id.ts';
-import type { Problem } from './row.ts';
+import type { Problem } from './read/row.ts';
 
 export const noCounts = () => ({
   users: 0,

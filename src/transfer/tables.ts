@@ -1,13 +1,13 @@
 import { ADMIN_AUTHORITY } from '../accounts/user.ts';
 import type { Id } from '../values/id.ts';
 import type { CellReader } from './cell-reader.ts';
-import type { Table } from './columns.ts';
+import type { DeletedLine, UserLine } from './check/users.ts';
 import { openDepartments } from './departments.ts';
+import type { Table } from './map/columns.ts';
 import { openRoles } from './roles.ts';
 import type { Run } from './run.ts';
 import type { TenantImport } from './tenants.ts';
 import { createUserImport, noteDeleted } from './user-batch.ts';
-import type { DeletedLine, UserLine } from './user-reader.ts';
 import { importLinkBatch, importRoleBatch, readLink, readUserRole } from './user-tables.ts';
 
 export interface TableImport {

@@ -2,7 +2,7 @@ import type { Tenant } from '../accounts/directory.ts';
 import { parseTenantExternalId } from '../accounts/fields.ts';
 import { DEFAULT_TENANT, type Id, isId } from '../values/id.ts';
 import { type CellReader, isInForce } from './cell-reader.ts';
-import { bringIn } from './merge.ts';
+import { bringIn } from './decide/merge.ts';
 import { markOf, type Run } from './run.ts';
 
 /** Above the ids that old tables count up to, as for users. */

@@ -5,11 +5,11 @@ import { emailKey } from '../values/email.ts';
 import type { Id } from '../values/id.ts';
 import { usernameKey } from '../values/username.ts';
 import { reportOverloads } from './authority-limits.ts';
+import type { DeletedLine, UserLine } from './check/users.ts';
 import { importFactor } from './factors.ts';
-import { type Claim, importLinks } from './links.ts';
 import { findRecords, markOf, type Run, toRecord } from './run.ts';
-import type { DeletedLine, UserLine } from './user-reader.ts';
-import { retireUser, snapshotIn, snapshotOf, updateUser } from './user-updates.ts';
+import { type Claim, importLinks } from './write/links.ts';
+import { retireUser, snapshotIn, snapshotOf, updateUser } from './write/user-updates.ts';
 
 /** The first release's, which say no more than that a row was imported. */
 const importedMark = ({ tenantId, id = '', username }: UserLine) => markOf('user', tenantId, id, usernameKey(username));

@@ -7,12 +7,12 @@ import { type Id, isId } from '../values/id.ts';
 import { usernameKey } from '../values/username.ts';
 import { reportOverloads } from './authority-limits.ts';
 import { type CellReader, isInForce } from './cell-reader.ts';
-import { asList, asText, badCell } from './cells.ts';
-import { type Claim, importLinks } from './links.ts';
+import { asList, asText, badCell } from './check/cells.ts';
+import { userKey } from './check/users.ts';
 import type { RoleImport } from './roles.ts';
 import { findRecords, markOf, type Run, toRecord } from './run.ts';
 import { deletedMark, userMark } from './user-batch.ts';
-import { userKey } from './user-reader.ts';
+import { type Claim, importLinks } from './write/links.ts';
 
 interface OfUser {
   line: number;

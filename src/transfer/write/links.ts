@@ -1,6 +1,6 @@
-import type { Link } from '../accounts/bulk.ts';
-import type { Identity } from '../accounts/user.ts';
-import { findRecords, markOf, type Run, toRecord } from './run.ts';
+import type { Link } from '../../accounts/bulk.ts';
+import type { Identity } from '../../accounts/user.ts';
+import { findRecords, markOf, type Run, toRecord } from '../run.ts';
 
 export interface Claim {
   line: number;

@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { type CsvError, parse } from 'csv-parse';
-import { SetupError } from '../errors.ts';
+import { SetupError } from '../../errors.ts';
 import { hasEscapes, hideEscapes, revealEscapes } from './escapes.ts';
 import { LARGEST_RECORD, type Row, readCell } from './row.ts';
 import { headOf, type TextFile } from './text-file.ts';

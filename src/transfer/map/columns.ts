@@ -1,7 +1,7 @@
-import type { ProviderSettings } from '../config/provider.ts';
-import { nearest } from '../config/validate.ts';
-import { SetupError } from '../errors.ts';
-import { columnKey } from './row.ts';
+import type { ProviderSettings } from '../../config/provider.ts';
+import { nearest } from '../../config/validate.ts';
+import { SetupError } from '../../errors.ts';
+import { columnKey } from '../read/row.ts';
 
 /** Each field, and the other names under which tables have it. */
 const ALIASES = {

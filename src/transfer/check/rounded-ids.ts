@@ -1,4 +1,4 @@
-import type { Problem } from './row.ts';
+import type { Problem } from '../read/row.ts';
 
 /** The digits that a spreadsheet keeps of a number. It writes zeros for the rest. */
 const KEPT_DIGITS = 15;

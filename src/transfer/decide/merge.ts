@@ -1,8 +1,8 @@
 import { isDeepStrictEqual as isSame } from 'node:util';
-import { overtakenField } from '../accounts/preconditions.ts';
-import { conflict } from '../errors.ts';
-import type { Id } from '../values/id.ts';
-import { findRecords, type Run, toRecord } from './run.ts';
+import { overtakenField } from '../../accounts/preconditions.ts';
+import { conflict } from '../../errors.ts';
+import type { Id } from '../../values/id.ts';
+import { findRecords, type Run, toRecord } from '../run.ts';
 
 export const DIFFERS = 'Changed there since the last import, and left as it is without --update';
 export const KEPT = 'Changed both there and here, and kept as it is here';

@@ -1,11 +1,11 @@
 // What an import writes beside its rows, in the same transaction: its audit event, and the jobs that end tokens.
 
-import { openChange, type WriteLedger } from '../accounts/commit.ts';
-import { endAccessTokens, endSignIns, endTenantAccess } from '../accounts/endings.ts';
-import { oweLostPermissions } from '../accounts/roles.ts';
-import type { AuditRecord, Origin } from '../audit/event.ts';
-import type { Id } from '../values/id.ts';
-import type { Run } from './run.ts';
+import { openChange, type WriteLedger } from '../../accounts/commit.ts';
+import { endAccessTokens, endSignIns, endTenantAccess } from '../../accounts/endings.ts';
+import { oweLostPermissions } from '../../accounts/roles.ts';
+import type { AuditRecord, Origin } from '../../audit/event.ts';
+import type { Id } from '../../values/id.ts';
+import type { Run } from '../run.ts';
 
 const USERS_IN_JOB = 100;
 

@@ -1,7 +1,7 @@
 import { createReadStream, statSync } from 'node:fs';
 import iconv from 'iconv-lite';
-import { markedEncoding } from '../config/encoding.ts';
-import { SetupError } from '../errors.ts';
+import { markedEncoding } from '../../config/encoding.ts';
+import { SetupError } from '../../errors.ts';
 
 export interface TextFile {
   /** The text from its start, with `\n` for every line end. A byte that makes no sense becomes U+FFFD. */

@@ -1,6 +1,6 @@
-import { fitsBcrypt, hashId, type Passwords } from '../accounts/passwords.ts';
+import { fitsBcrypt, hashId, type Passwords } from '../../accounts/passwords.ts';
+import type { Run } from '../run.ts';
 import { badCell } from './cells.ts';
-import type { Run } from './run.ts';
 
 /** These hold their own salt, or have none. Tables often keep a salt column that is no longer used beside them. */
 const SELF_CONTAINED = /^(\$2|\{(bcrypt|noop|pbkdf2|scrypt|argon2|sha256)[@}]|\{[^}]+\}\{)/;

@@ -1,4 +1,4 @@
-import type { Role } from '../accounts/directory.ts';
+import type { Role } from '../../accounts/directory.ts';
 import {
   fitPicture,
   parseAuthorities,
@@ -7,24 +7,24 @@ import {
   parseNickname,
   parseOpenId,
   parseUsername,
-} from '../accounts/fields.ts';
-import { hasDirectory } from '../accounts/ldap-entry.ts';
-import type { Passwords } from '../accounts/passwords.ts';
-import type { Identity, UserFields } from '../accounts/user.ts';
-import type { Settings } from '../config/settings.ts';
-import { isRefusal } from '../errors.ts';
-import { emailKey } from '../values/email.ts';
-import { type Id, isId } from '../values/id.ts';
-import { parseMobile } from '../values/mobile.ts';
-import { usernameKey } from '../values/username.ts';
-import type { CellReader } from './cell-reader.ts';
+} from '../../accounts/fields.ts';
+import { hasDirectory } from '../../accounts/ldap-entry.ts';
+import type { Passwords } from '../../accounts/passwords.ts';
+import type { Identity, UserFields } from '../../accounts/user.ts';
+import type { Settings } from '../../config/settings.ts';
+import { isRefusal } from '../../errors.ts';
+import { emailKey } from '../../values/email.ts';
+import { type Id, isId } from '../../values/id.ts';
+import { parseMobile } from '../../values/mobile.ts';
+import { usernameKey } from '../../values/username.ts';
+import type { CellReader } from '../cell-reader.ts';
+import { departmentIdOf } from '../departments.ts';
+import type { ExportedFactor } from '../factors.ts';
+import type { Field } from '../map/columns.ts';
+import type { Run } from '../run.ts';
 import { asDigits, asId, asList, asText, asUnrounded, badCell } from './cells.ts';
-import type { Field } from './columns.ts';
-import { departmentIdOf } from './departments.ts';
-import type { ExportedFactor } from './factors.ts';
 import { createHashReader } from './hashes.ts';
 import { asAncestors, asAttributes, asFactors, asIdentities, asRoles } from './json-cells.ts';
-import type { Run } from './run.ts';
 
 export interface UserLine extends Omit<UserFields, 'stamp'> {
   kind: 'user';

@@ -1,14 +1,14 @@
 // The cells of a user's row that hold JSON, as our own exports write them.
 
 import { z } from 'zod';
-import { parseAttributes } from '../accounts/attributes.ts';
-import { parseName, parseOpenId } from '../accounts/fields.ts';
-import { parseRoleName } from '../accounts/roles.ts';
-import type { Identity } from '../accounts/user.ts';
-import { PROVIDER_ID } from '../config/provider.ts';
-import { isId } from '../values/id.ts';
+import { parseAttributes } from '../../accounts/attributes.ts';
+import { parseName, parseOpenId } from '../../accounts/fields.ts';
+import { parseRoleName } from '../../accounts/roles.ts';
+import type { Identity } from '../../accounts/user.ts';
+import { PROVIDER_ID } from '../../config/provider.ts';
+import { isId } from '../../values/id.ts';
+import { exportedFactors } from '../factors.ts';
 import { asJson, badCell } from './cells.ts';
-import { exportedFactors } from './factors.ts';
 
 const exportedIdentities = z.array(
   z.object({

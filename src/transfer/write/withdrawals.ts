@@ -1,8 +1,8 @@
-import type { ImportRecord } from '../accounts/bulk.ts';
-import type { Identity } from '../accounts/user.ts';
-import { DEFAULT_TENANT, type Id } from '../values/id.ts';
-import type { Withdrawal } from './merge.ts';
-import type { Run } from './run.ts';
+import type { ImportRecord } from '../../accounts/bulk.ts';
+import type { Identity } from '../../accounts/user.ts';
+import { DEFAULT_TENANT, type Id } from '../../values/id.ts';
+import type { Withdrawal } from '../decide/merge.ts';
+import type { Run } from '../run.ts';
 import { changeUser, retireUser } from './user-updates.ts';
 
 async function withdrawRoleOrTenant(run: Run, record: ImportRecord): Promise<void> {

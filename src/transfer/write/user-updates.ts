@@ -1,14 +1,14 @@
-import type { ImportRecord } from '../accounts/bulk.ts';
-import { BLANK_USER, settleEmail } from '../accounts/changes.ts';
-import { assertNotOvertaken } from '../accounts/preconditions.ts';
-import { losesAuthority } from '../accounts/status.ts';
-import type { User, UserFields } from '../accounts/user.ts';
-import { newStamp } from '../accounts/user-writes.ts';
-import { isRefusal } from '../errors.ts';
-import type { Id } from '../values/id.ts';
-import { DIFFERS, KEPT, merge } from './merge.ts';
-import type { Run } from './run.ts';
-import type { UserLine } from './user-reader.ts';
+import type { ImportRecord } from '../../accounts/bulk.ts';
+import { BLANK_USER, settleEmail } from '../../accounts/changes.ts';
+import { assertNotOvertaken } from '../../accounts/preconditions.ts';
+import { losesAuthority } from '../../accounts/status.ts';
+import type { User, UserFields } from '../../accounts/user.ts';
+import { newStamp } from '../../accounts/user-writes.ts';
+import { isRefusal } from '../../errors.ts';
+import type { Id } from '../../values/id.ts';
+import type { UserLine } from '../check/users.ts';
+import { DIFFERS, KEPT, merge } from '../decide/merge.ts';
+import type { Run } from '../run.ts';
 
 const FIELDS = [
   ...(['username', 'deptId', 'mobile', 'email', 'nickname', 'authorities', 'externalId', 'attributes'] as const),

@@ -1,4 +1,4 @@
-import { SetupError } from '../errors.ts';
+import { SetupError } from '../../errors.ts';
 import { delimitedRows } from './delimited.ts';
 import { jsonRows, looksLikeJson } from './json-rows.ts';
 import type { Row } from './row.ts';

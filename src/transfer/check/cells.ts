@@ -1,6 +1,6 @@
-import { parseExternalId, SPREADSHEET_NUMBER } from '../accounts/fields.ts';
-import { invalidRequest } from '../errors.ts';
-import { type Id, parseId } from '../values/id.ts';
+import { parseExternalId, SPREADSHEET_NUMBER } from '../../accounts/fields.ts';
+import { invalidRequest } from '../../errors.ts';
+import { type Id, parseId } from '../../values/id.ts';
 
 export const badCell = (message: string) => invalidRequest('cell_invalid', message);
 

@@ -3,7 +3,8 @@ import type { Department } from '../accounts/directory.ts';
 import { departmentToJson } from '../accounts/json.ts';
 import type { Id } from '../values/id.ts';
 
-type Branch = ReturnType<typeof departmentToJson> & { children: Branch[] };
+/** A department as the API shows it, with the departments below it. */
+export type Branch = ReturnType<typeof departmentToJson> & { children: Branch[] };
 
 /**
  * One tenant's departments as the API shows them. An earlier release may have stored more levels than can be nested. The

@@ -5,10 +5,11 @@ import { findOldestJob } from '../outbox/backlog.ts';
 import type { JobStorage } from '../outbox/storage.ts';
 import { CHANNEL_NAMES } from '../values/channel.ts';
 import { within } from './administrator.ts';
-import { queryId, type Route } from './route.ts';
+import type { Route } from './route.ts';
+import { queryId } from './schemas.ts';
 
 const DAYS = 30;
-const signIns = { signed_in: z.int(), failed: z.int() };
+const signInCounts = { signed_in: z.int(), failed: z.int() };
 
 const oldestJob = z.object({
   kind: z.string(),
@@ -26,13 +27,25 @@ interface Parts {
   warnings(): Promise<string[]>;
 }
 
+/** How many messages each channel has sent, and how many it may send. */
+function messageUsage(limits: Limits) {
+  return Promise.all(
+    CHANNEL_NAMES.map(async (channel) => {
+      const usage = await limits.sends[channel].usage();
+      return { channel, ...usage };
+    }),
+  );
+}
+
+/** The operation behind the console's first page. */
 export const overviewRoute = (route: Route, { trail, limits, jobs, warnings }: Parts) =>
-  route('get', '/api/overview', {
+  route('GET /api/overview', {
+    name: 'getOverview',
     summary: `Sign-ins and new users in the last ${DAYS} days, and for tenant 1's administrators the server's own state`,
     query: z.strictObject({ tenant_id: queryId }),
     answer: z.object({
-      days: z.array(z.object({ date: z.string(), ...signIns, new_users: z.int() })),
-      methods: z.array(z.object({ method: z.string(), ...signIns })),
+      days: z.array(z.object({ date: z.string(), ...signInCounts, new_users: z.int() })),
+      methods: z.array(z.object({ method: z.string(), ...signInCounts })),
       messages: z.array(z.object({ channel: z.string(), sent: z.int(), ceiling: z.int() })).optional(),
       oldest_job: oldestJob.nullish().describe('The oldest job that waits in the outbox'),
       warnings: z.array(z.string()).optional(),
@@ -40,10 +53,9 @@ export const overviewRoute = (route: Route, { trail, limits, jobs, warnings }: P
     async run({ admin, query }) {
       const activity = await trail.activity(DAYS, within(admin, query.tenant_id));
       if (admin.confinedTo !== undefined) return activity;
-      const messages = CHANNEL_NAMES.map(async (channel) => ({ channel, ...(await limits.sends[channel].usage()) }));
       return {
         ...activity,
-        messages: await Promise.all(messages),
+        messages: await messageUsage(limits),
         oldest_job: await findOldestJob(jobs),
         warnings: await warnings(),
       };

@@ -1,61 +1,55 @@
+// What every operation of the admin API goes through, whether it is called over HTTP or by the console.
+
 import type { Context } from 'koa';
 import { z } from 'zod';
 import { assertNotOvertaken } from '../accounts/preconditions.ts';
 import { invalidRequest } from '../errors.ts';
 import { readBody } from '../http/body.ts';
 import type { Operation } from '../http/operation.ts';
-import { type Params, parseParams, toParams } from '../http/params.ts';
+import { parseParams, toParams } from '../http/params.ts';
 import { type Id, isId, parseId } from '../values/id.ts';
 import { type Administrator, within } from './administrator.ts';
+import type { AdminCall, AdminOperation, CallOf, Endpoint, PathParams } from './operation.ts';
 import type { InTurn } from './turns.ts';
 
-interface Spec<Query extends z.ZodObject, Body extends z.ZodType, Answer extends z.ZodType> {
+/** A call whose arguments have passed the operation's schemas. */
+interface CheckedCall<Path, Query, Body> {
+  admin: Administrator;
+  /** The path's `:id`, as a whole number. It is empty where the path has none. */
+  id: Id;
+  /** The path's parameters as they were sent. */
+  path: PathParams<Path>;
+  query: Query;
+  body: Body;
+  /** Refuses the call if `current`, a record as the API gives it, is no longer what a form of the console has shown. */
+  assertAsShown(current: object): void;
+}
+
+interface Definition<Name, Path, Query extends z.ZodObject, Body extends z.ZodObject, Answer extends z.ZodType> {
+  name: Name;
   summary: string;
   query?: Query;
   json?: Body;
   answer?: Answer;
   status?: number;
-  run(request: {
-    admin: Administrator;
-    id: Id;
-    /** The path's other parameters. */
-    path: Params;
-    query: z.output<Query>;
-    body: z.output<Body>;
-    /** Refuses the request if `current`, a record as the API gives it, is no longer what a form of the console has shown. */
-    assertAsShown(current: object): void;
-  }): Promise<z.input<Answer>>;
+  run(call: CheckedCall<Path, z.output<Query>, z.output<Body>>): Promise<z.input<Answer>>;
 }
 
-export interface AdminCall {
-  path?: Params;
-  query?: Params;
-  body?: object;
-  /** For a change by the console: the record that its form was filled from, as the API gave it. */
-  shown?: object;
-}
-
-/** `perform` is the route without HTTP, for the console, which takes one turn for a whole page. */
-export type AdminOperation = Operation & { perform(admin: Administrator, call: AdminCall): Promise<unknown> };
-
+/** Defines an operation of the admin API. */
 export type Route = ReturnType<typeof createRoute>;
 
-export const queryId = z.string().refine(isId, 'must be a whole number').optional();
+interface Parts {
+  authorize(ctx: Context): Promise<Administrator>;
+  /** Turns a tenant's external id into its id, and gives back any other text as it is. */
+  tenantIdFor(name: string): Promise<string>;
+  inTurn: InTurn;
+}
 
-export const inTenant = z.strictObject({ tenant_id: queryId.describe("By default, the administrator's own") });
+const NO_FIELDS = z.strictObject({});
 
-export const paging = {
-  cursor: queryId.describe('The next_cursor of the page before'),
-  limit: z.coerce.number().int().min(1).max(500).default(50),
-};
-
-export const pageOf = <Item extends z.ZodType>(item: Item) =>
-  z.object({ items: z.array(item), next_cursor: z.string().nullable() });
-
-/** `found` was asked for with one more than `limit`, which tells whether another page follows. */
-export function toPage<Row extends { id: Id }, Item>(found: Row[], limit: number, toItem: (row: Row) => Item) {
-  const rows = found.slice(0, limit);
-  return { items: rows.map(toItem), next_cursor: found.length > limit ? (rows.at(-1)?.id ?? null) : null };
+function splitEndpoint(endpoint: Endpoint) {
+  const [method, path] = endpoint.split(' ') as [string, string];
+  return { method: method.toLowerCase() as Operation['method'], path: `/admin${path}` };
 }
 
 async function readJson(ctx: Context): Promise<object> {
@@ -63,53 +57,71 @@ async function readJson(ctx: Context): Promise<object> {
   return readBody(ctx);
 }
 
-/** The only way to make an admin route, so that none can skip the administrator's check or its schemas. */
-export function createRoute(
-  authorize: (ctx: Context) => Promise<Administrator>,
-  tenantIdFor: (name: string) => Promise<string>,
-  inTurn: InTurn,
-) {
-  /** A tenant may be named by its external id. One that is unknown must look to a confined administrator like any other's. */
-  async function idFor(admin: Administrator, name: string) {
+/** Makes `route`, the only way to define an admin operation, so that none can skip the administrator's check or its schemas. */
+export function createRoute({ authorize, tenantIdFor, inTurn }: Parts) {
+  /** A tenant may be named by its external id. To a confined administrator, an unknown name must look like another tenant's. */
+  async function resolveTenant(admin: Administrator, name: string): Promise<string> {
     const id = await tenantIdFor(name);
-    return isId(id.trim()) ? id : within(admin, id);
+    if (isId(id.trim())) return id;
+    return within(admin, id);
   }
-  const withTenantId = async (admin: Administrator, sent: object) =>
-    'tenant_id' in sent && typeof sent.tenant_id === 'string'
-      ? { ...sent, tenant_id: await idFor(admin, sent.tenant_id) }
-      : sent;
 
-  return <Query extends z.ZodObject, Body extends z.ZodType, Answer extends z.ZodType = z.ZodVoid>(
-    method: Operation['method'],
-    path: string,
-    { run, ...spec }: Spec<Query, Body, Answer>,
-  ): AdminOperation => {
+  async function parsePathId(admin: Administrator, path: string, sent: string | undefined): Promise<Id> {
+    if (!sent) return '';
+    const namesTenant = path.startsWith('/admin/api/tenants/');
+    const id = namesTenant ? await resolveTenant(admin, sent) : sent;
+    return parseId(id, 'id');
+  }
+
+  /** Checks a query or a body against its schema, after turning its `tenant_id` into an id. */
+  async function parseArguments(admin: Administrator, schema: z.ZodType, sent: object): Promise<unknown> {
+    if ('tenant_id' in sent && typeof sent.tenant_id === 'string') {
+      const tenantId = await resolveTenant(admin, sent.tenant_id);
+      return parseParams(schema, { ...sent, tenant_id: tenantId });
+    }
+    return parseParams(schema, sent);
+  }
+
+  return function route<
+    Name extends string,
+    Path extends Endpoint,
+    Query extends z.ZodObject = typeof NO_FIELDS,
+    Body extends z.ZodObject = typeof NO_FIELDS,
+    Answer extends z.ZodType = z.ZodVoid,
+  >(
+    endpoint: Path,
+    definition: Definition<Name, Path, Query, Body, Answer>,
+  ): AdminOperation<Name, CallOf<Path, Query, Body>, z.input<Answer>> {
+    const { run, ...spec } = definition;
+    const { method, path } = splitEndpoint(endpoint);
+
     async function perform(admin: Administrator, call: AdminCall) {
-      const { path: named = {}, query: asked = {}, body: sent = {}, shown } = call;
-      const id =
-        named.id === undefined
-          ? ''
-          : parseId(path.startsWith('/api/tenants/') ? await idFor(admin, named.id) : named.id, 'id');
-      const query = parseParams(spec.query ?? z.strictObject({}), await withTenantId(admin, asked)) as z.output<Query>;
-      const body = (spec.json && parseParams(spec.json, await withTenantId(admin, sent))) as z.output<Body>;
-      const assertAsShown = (current: object) => shown && assertNotOvertaken(shown, current, sent);
-      return run({ admin, id, path: named, query, body, assertAsShown });
+      const sentBody = call.body ?? {};
+      const id = await parsePathId(admin, path, call.path?.id);
+      const query = await parseArguments(admin, spec.query ?? NO_FIELDS, call.query ?? {});
+      const body = spec.json ? await parseArguments(admin, spec.json, sentBody) : undefined;
+
+      return run({
+        admin,
+        id,
+        path: call.path as PathParams<Path>,
+        query: query as z.output<Query>,
+        body: body as z.output<Body>,
+        assertAsShown(current) {
+          if (call.shown) assertNotOvertaken(call.shown, current, sentBody);
+        },
+      });
     }
 
-    return {
-      ...spec,
-      method,
-      path: `/admin${path}`,
-      needs: 'admin',
-      perform,
-      async handle(ctx) {
-        const admin = await authorize(ctx);
-        ctx.body = await inTurn(admin, async () => {
-          const body = spec.json && (await readJson(ctx));
-          return perform(admin, { path: toParams(ctx.params ?? {}), query: toParams(ctx.query), body });
-        });
-        ctx.status = spec.status ?? (spec.answer ? 200 : 204);
-      },
-    };
+    async function handle(ctx: Context) {
+      const admin = await authorize(ctx);
+      ctx.body = await inTurn(admin, async () => {
+        const body = spec.json ? await readJson(ctx) : undefined;
+        return perform(admin, { path: toParams(ctx.params ?? {}), query: toParams(ctx.query), body });
+      });
+      ctx.status = spec.status ?? (spec.answer ? 200 : 204);
+    }
+
+    return { ...spec, method, path, needs: 'admin', perform, handle };
   };
 }

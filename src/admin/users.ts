@@ -11,7 +11,8 @@ import { factorsToJson, type SecondFactors } from '../factors/second-factors.ts'
 import type { OwnSignIns } from '../self-service/sign-ins.ts';
 import type { Id } from '../values/id.ts';
 import { type Administrator, assertUnconfined, tenantFor, within } from './administrator.ts';
-import { pageOf, paging, queryId, type Route } from './route.ts';
+import type { Route } from './route.ts';
+import { pageOf, paging, queryId } from './schemas.ts';
 
 const fields = {
   username: z.string(),
@@ -40,6 +41,7 @@ const user = z.object({
   created_at: z.string(),
 });
 
+/** Gives the API's fields the names that they have in a user's record. */
 function fromJson({
   dept_id,
   account_expired,
@@ -47,10 +49,10 @@ function fromJson({
   external_id,
   ldap_entry_id,
   email_verified,
-  ...same
+  ...sameNamed
 }: z.output<typeof changes>) {
   return {
-    ...same,
+    ...sameNamed,
     deptId: dept_id,
     externalId: external_id,
     ldapEntryId: ldap_entry_id,
@@ -70,18 +72,21 @@ interface Parts {
   workingWays: WorkingWays;
 }
 
+/** The operations on users, and on their passwords, identities, factors and sign-ins. */
 export function userRoutes(route: Route, parts: Parts) {
   const { accounts, users, searchUsers, identities, factors, ownSignIns, workingWays } = parts;
 
-  /** Another tenant's user looks like none. */
-  async function find(admin: Administrator, id: Id) {
+  /** To a confined administrator, another tenant's user looks like a user who does not exist. */
+  async function findUser({ confinedTo }: Administrator, id: Id) {
     const found = await users.findById(id);
-    if (found && found.tenantId === (admin.confinedTo ?? found.tenantId)) return found;
-    throw notFound('user_unknown', `there is no user ${id}`);
+    const isVisible = confinedTo === undefined || found?.tenantId === confinedTo;
+    if (!found || !isVisible) throw notFound('user_unknown', `there is no user ${id}`);
+    return found;
   }
 
   return [
-    route('get', '/api/users', {
+    route('GET /api/users', {
+      name: 'searchUsers',
       summary: 'Search users',
       query: z.strictObject({
         q: z.string().optional().describe('Part of a username, mobile, email or nickname'),
@@ -103,7 +108,8 @@ export function userRoutes(route: Route, parts: Parts) {
         return { items: page.items.map(userToJson), next_cursor: page.cursor ?? null };
       },
     }),
-    route('post', '/api/users', {
+    route('POST /api/users', {
+      name: 'createUser',
       summary: 'Create a user',
       json: changes.extend({
         username: z.string(),
@@ -117,85 +123,100 @@ export function userRoutes(route: Route, parts: Parts) {
         // An id is a `sub`, and may once have been that of a user in another tenant.
         if (id !== undefined || rest.external_id) assertUnconfined(admin, 'choose an id');
         const tenantId = tenantFor(admin, tenant_id);
-        return userToJson(
-          await accounts.create({ ...fromJson(rest), username: rest.username, id, tenantId, password }, admin),
-        );
+        const newUser = { ...fromJson(rest), username: rest.username, id, tenantId, password };
+        return userToJson(await accounts.create(newUser, admin));
       },
     }),
-    route('get', '/api/users/:id', {
+    route('GET /api/users/:id', {
+      name: 'getUser',
       summary: 'Show a user',
       answer: user.extend({
         locked_out: z.boolean().describe('Held back for now by wrong passwords or codes'),
         identities: z.array(z.object({ provider_id: z.string(), open_id: z.string() })),
       }),
       async run({ admin, id }) {
-        const found = await find(admin, id);
-        return {
-          ...userWithIdentities(found, await identities.listFor(id)),
-          locked_out: await accounts.isLockedOut(found),
-        };
+        const found = await findUser(admin, id);
+        const linked = await identities.listFor(id);
+        const isLockedOut = await accounts.isLockedOut(found);
+        return { ...userWithIdentities(found, linked), locked_out: isLockedOut };
       },
     }),
-    route('patch', '/api/users/:id', {
+    route('PATCH /api/users/:id', {
+      name: 'changeUser',
       summary:
         'Change a user. A state that shuts them out ends their tokens and sessions, and a lost authority their access tokens',
       json: changes,
       answer: user,
       async run({ admin, id, body, assertAsShown }) {
-        const found = await find(admin, id);
+        const found = await findUser(admin, id);
         assertAsShown(userToJson(found));
-        // Spring's APIs take it for the user's id, in whatever tenant.
+        // Spring's APIs take the external id for the user's id, in whatever tenant.
         const changesExternalId = body.external_id !== undefined && body.external_id !== found.externalId;
         if (changesExternalId) assertUnconfined(admin, 'choose an id');
         return userToJson(await accounts.change(found, fromJson(body), admin));
       },
     }),
-    route('delete', '/api/users/:id', {
+    route('DELETE /api/users/:id', {
+      name: 'removeUser',
       summary: 'Remove a user',
-      run: async ({ admin, id }) => accounts.remove(await find(admin, id), admin),
+      run: async ({ admin, id }) => accounts.remove(await findUser(admin, id), admin),
     }),
-    route('put', '/api/users/:id/password', {
+    route('PUT /api/users/:id/password', {
+      name: 'setPassword',
       summary: "Set a password, and end the user's tokens and sessions",
       json: z.strictObject({
         password: z.string(),
         expired: z.boolean().default(false).describe('The user must change it at the next sign-in'),
       }),
       async run({ admin, id, body }) {
-        await accounts.setPassword(await find(admin, id), body.password, admin, body);
+        const found = await findUser(admin, id);
+        await accounts.setPassword(found, body.password, admin, { expired: body.expired });
       },
     }),
-    route('delete', '/api/users/:id/lockout', {
+    route('DELETE /api/users/:id/lockout', {
+      name: 'liftLockout',
       summary: 'Lift the limits that hold a user back: on wrong passwords, and on codes',
-      run: async ({ admin, id }) => accounts.liftLimits(await find(admin, id), admin),
+      run: async ({ admin, id }) => accounts.liftLimits(await findUser(admin, id), admin),
     }),
-    route('delete', '/api/users/:id/identities/:providerId', {
+    route('DELETE /api/users/:id/identities/:providerId', {
+      name: 'unlinkIdentity',
       summary: "Unlink a user's identities at a provider, or one of them",
       query: z.strictObject({ open_id: z.string().optional() }),
-      async run({ admin, id, path: { providerId = '' }, query }) {
-        const found = await find(admin, id);
+      async run({ admin, id, path: { providerId }, query }) {
+        const found = await findUser(admin, id);
         // Administrators may take away another user's last way in, but must not lock themselves out.
         const mustKeepOneOf = found.id === admin.actor ? workingWays : undefined;
         await accounts.unlink(found, { providerId, openId: query.open_id }, admin, mustKeepOneOf);
       },
     }),
-    route('get', '/api/users/:id/factors', {
+    route('GET /api/users/:id/factors', {
+      name: 'listFactors',
       summary: "List a user's second factors",
       answer: factorsAnswer,
-      run: async ({ admin, id }) => factorsToJson(await factors.list(await find(admin, id))),
+      async run({ admin, id }) {
+        const found = await findUser(admin, id);
+        return factorsToJson(await factors.list(found));
+      },
     }),
-    route('delete', '/api/users/:id/factors', {
+    route('DELETE /api/users/:id/factors', {
+      name: 'resetFactors',
       summary: "Remove all of a user's second factors, and sign them out everywhere",
-      run: async ({ admin, id }) => factors.reset(await find(admin, id), admin),
+      run: async ({ admin, id }) => factors.reset(await findUser(admin, id), admin),
     }),
-    route('get', '/api/users/:id/sessions', {
+    route('GET /api/users/:id/sessions', {
+      name: 'listSignIns',
       summary: 'List the browsers and apps where a user is signed in',
       query: sessionPaging.strict(),
       answer: sessionsAnswer,
-      run: async ({ admin, id, query }) => ownSignIns.pageAsJson({ user: await find(admin, id) }, query.cursor),
+      async run({ admin, id, query }) {
+        const found = await findUser(admin, id);
+        return ownSignIns.pageAsJson({ user: found }, query.cursor);
+      },
     }),
-    route('delete', '/api/users/:id/sessions', {
+    route('DELETE /api/users/:id/sessions', {
+      name: 'signOutUser',
       summary: 'Sign a user out everywhere',
-      run: async ({ admin, id }) => accounts.signOutEverywhere(await find(admin, id), admin),
+      run: async ({ admin, id }) => accounts.signOutEverywhere(await findUser(admin, id), admin),
     }),
   ];
 }

@@ -2,7 +2,8 @@ import { z } from 'zod';
 import { JOB_STATES } from '../outbox/storage.ts';
 import type { Deliveries } from '../webhooks/deliveries.ts';
 import { assertUnconfined } from './administrator.ts';
-import { pageOf, paging, type Route } from './route.ts';
+import type { Route } from './route.ts';
+import { pageOf, paging } from './schemas.ts';
 
 const delivery = z.object({
   id: z.string().describe('Its webhook-id header'),
@@ -15,9 +16,10 @@ const delivery = z.object({
   last_error: z.string().nullable(),
 });
 
-/** Webhooks are the operator's, and carry every tenant's events. */
+/** The operations on webhooks' deliveries. Only tenant 1 may use them, since webhooks carry every tenant's events. */
 export const webhookRoutes = (route: Route, deliveries: Deliveries) => [
-  route('get', '/api/webhooks/deliveries', {
+  route('GET /api/webhooks/deliveries', {
+    name: 'listDeliveries',
     summary: "List the webhooks' deliveries, newest first",
     query: z.strictObject({ state: z.enum(JOB_STATES).optional(), ...paging }),
     answer: pageOf(delivery),
@@ -26,11 +28,12 @@ export const webhookRoutes = (route: Route, deliveries: Deliveries) => [
       return deliveries.list(query);
     },
   }),
-  route('post', '/api/webhooks/deliveries/:deliveryId/retry', {
+  route('POST /api/webhooks/deliveries/:deliveryId/retry', {
+    name: 'retryDelivery',
     summary: 'Try a delivery that waits or has failed again now',
-    async run({ admin, path: { deliveryId = '' } }) {
+    async run({ admin, path }) {
       assertUnconfined(admin, 'retry webhooks');
-      await deliveries.retry(deliveryId);
+      await deliveries.retry(path.deliveryId);
     },
   }),
 ];

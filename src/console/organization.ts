@@ -1,117 +1,152 @@
+import type { Branch } from '../admin/department-tree.ts';
+import type { Params } from '../http/params.ts';
 import { parseId } from '../values/id.ts';
 import { changesIn, type Fields } from './fields.ts';
 import { type ConsolePage, pick, type Visit } from './page.ts';
 
-const ROLE: Fields = { title: 'text', permissions: 'list' };
-const NEW_ROLE: Fields = { name: 'required', ...ROLE };
-const DEPARTMENT: Fields = { name: 'required', parent_id: 'text' };
-const NEW_DEPARTMENT: Fields = { number: 'required', ...DEPARTMENT };
-const TENANT: Fields = { name: 'required', external_id: 'text' };
-const NEW_TENANT: Fields = { number: 'required', ...TENANT };
+const ROLE = { title: 'text', permissions: 'list' } satisfies Fields;
+const NEW_ROLE = { name: 'required', ...ROLE } satisfies Fields;
+const DEPARTMENT = { name: 'required', parent_id: 'text' } satisfies Fields;
+const NEW_DEPARTMENT = { number: 'required', ...DEPARTMENT } satisfies Fields;
+const TENANT = { name: 'required', external_id: 'text' } satisfies Fields;
+const NEW_TENANT = { number: 'required', ...TENANT } satisfies Fields;
 
 const ROLES_ON_PAGE = 100;
 
-type Branch = { id: unknown; children: Branch[] };
+/** The tenant that is chosen in the page's filter, as a query or as part of a body. */
+const chosenTenant = ({ query }: Visit) => pick(query, 'tenant_id');
 
-const flatten = (branches: Branch[]): Branch[] => branches.flatMap((one) => [one, ...flatten(one.children)]);
+/** Each row of these pages has its own forms. Their field `id` says which role, department or tenant that is. */
+const rowIdOf = (form: Params) => form.id ?? '';
 
-const inTenant = ({ query }: Visit) => pick(query, 'tenant_id');
-
-/** In a form, `id` says which row it is about. */
-const withId = ({ number, ...rest }: Record<string, unknown>) => ({ id: number, ...rest });
+/** Since the field `id` names a row, a form that adds a record sends the new id as `number`. */
+function newRecordIn<Inputs extends Fields & { number: 'required' }>(form: Params, fields: Inputs) {
+  const { number, ...rest } = changesIn(form, fields);
+  return { id: number, ...rest };
+}
 
 /** The API gives all of a tenant's roles. Each has two forms here, and drawing thousands would hold up every other request. */
 async function pageOfRoles(visit: Visit) {
-  const { items } = await visit.api<{ items: object[] }>('GET /roles', { query: inTenant(visit) });
+  const { items } = await visit.api.listRoles({ query: chosenTenant(visit) });
   const start = Number(parseId(visit.query.cursor ?? '0', 'cursor'));
   const end = start + ROLES_ON_PAGE;
   return { items: items.slice(start, end), next_cursor: end < items.length ? String(end) : null };
 }
 
-export const organizationPages: ConsolePage[] = [
-  {
-    path: '/roles',
-    template: 'roles',
-    load: async (visit) => ({
-      roles: await pageOfRoles(visit),
-      tenants: await visit.api('GET /tenants'),
-      fields: ROLE,
-      newFields: NEW_ROLE,
-    }),
-    actions: {
-      add: {
-        risk: 'sensitive',
-        run: (visit, form) => visit.api('POST /roles', { body: { ...changesIn(form, NEW_ROLE), ...inTenant(visit) } }),
+const rolesPage: ConsolePage = {
+  path: '/roles',
+  template: 'roles',
+  load: async (visit) => ({
+    roles: await pageOfRoles(visit),
+    tenants: await visit.api.listTenants(),
+    fields: ROLE,
+    newFields: NEW_ROLE,
+  }),
+  actions: {
+    add: {
+      risk: 'sensitive',
+      async run(visit, form) {
+        const body = { ...changesIn(form, NEW_ROLE), ...chosenTenant(visit) };
+        await visit.api.createRole({ body });
       },
-      edit: {
-        risk: 'sensitive',
-        async run(visit, form) {
-          const role = { path: { name: form.id }, query: inTenant(visit) };
-          const shown = await visit.api('GET /roles/:name', role);
-          return visit.api('PATCH /roles/:name', { ...role, body: changesIn(form, ROLE, shown), shown });
-        },
+    },
+    edit: {
+      risk: 'sensitive',
+      async run(visit, form) {
+        const path = { name: rowIdOf(form) };
+        const query = chosenTenant(visit);
+        const shown = await visit.api.getRole({ path, query });
+        const body = changesIn(form, ROLE, shown);
+        await visit.api.changeRole({ path, query, body, shown });
       },
-      remove: {
-        risk: 'dangerous',
-        run: (visit, { id }) => visit.api('DELETE /roles/:name', { path: { name: id }, query: inTenant(visit) }),
+    },
+    remove: {
+      risk: 'dangerous',
+      async run(visit, form) {
+        await visit.api.removeRole({ path: { name: rowIdOf(form) }, query: chosenTenant(visit) });
       },
     },
   },
-  {
-    path: '/departments',
-    template: 'departments',
-    load: async (visit) => ({
-      departments: await visit.api('GET /departments', { query: inTenant(visit) }),
-      tenants: await visit.api('GET /tenants'),
-      fields: DEPARTMENT,
-      newFields: NEW_DEPARTMENT,
-    }),
-    actions: {
-      add: {
-        run: (visit, form) =>
-          visit.api('POST /departments', { body: { ...withId(changesIn(form, NEW_DEPARTMENT)), ...inTenant(visit) } }),
+};
+
+function flatten(branches: Branch[]): Branch[] {
+  return branches.flatMap((branch) => [branch, ...flatten(branch.children)]);
+}
+
+/** The API gives departments only as a whole tree. */
+async function findDepartment(visit: Visit, id: string): Promise<Branch | undefined> {
+  const tree = await visit.api.listDepartments({ query: chosenTenant(visit) });
+  // The answer's schema describes only the top level.
+  const departments = flatten(tree.items as Branch[]);
+  return departments.find((department) => String(department.id) === id);
+}
+
+const departmentsPage: ConsolePage = {
+  path: '/departments',
+  template: 'departments',
+  load: async (visit) => ({
+    departments: await visit.api.listDepartments({ query: chosenTenant(visit) }),
+    tenants: await visit.api.listTenants(),
+    fields: DEPARTMENT,
+    newFields: NEW_DEPARTMENT,
+  }),
+  actions: {
+    add: {
+      async run(visit, form) {
+        const body = { ...newRecordIn(form, NEW_DEPARTMENT), ...chosenTenant(visit) };
+        await visit.api.createDepartment({ body });
       },
-      edit: {
-        async run(visit, form) {
-          const query = inTenant(visit);
-          const { items } = await visit.api<{ items: Branch[] }>('GET /departments', { query });
-          const shown = flatten(items).find(({ id }) => String(id) === form.id);
-          return visit.api('PATCH /departments/:id', {
-            path: pick(form, 'id'),
-            query,
-            body: changesIn(form, DEPARTMENT, shown),
-            shown,
-          });
-        },
+    },
+    edit: {
+      async run(visit, form) {
+        const id = rowIdOf(form);
+        const shown = await findDepartment(visit, id);
+        const body = changesIn(form, DEPARTMENT, shown);
+        await visit.api.changeDepartment({ path: { id }, query: chosenTenant(visit), body, shown });
       },
-      remove: {
-        risk: 'dangerous',
-        run: (visit, form) => visit.api('DELETE /departments/:id', { path: pick(form, 'id'), query: inTenant(visit) }),
+    },
+    remove: {
+      risk: 'dangerous',
+      async run(visit, form) {
+        await visit.api.removeDepartment({ path: { id: rowIdOf(form) }, query: chosenTenant(visit) });
       },
     },
   },
-  {
-    path: '/tenants',
-    template: 'tenants',
-    load: async ({ api }) => ({ tenants: await api('GET /tenants'), fields: TENANT, newFields: NEW_TENANT }),
-    actions: {
-      add: { run: ({ api }, form) => api('POST /tenants', { body: withId(changesIn(form, NEW_TENANT)) }) },
-      edit: {
-        risk: 'sensitive',
-        async run({ api }, form) {
-          const path = pick(form, 'id');
-          const shown = await api('GET /tenants/:id', { path });
-          return api('PATCH /tenants/:id', { path, body: changesIn(form, TENANT, shown), shown });
-        },
+};
+
+const tenantsPage: ConsolePage = {
+  path: '/tenants',
+  template: 'tenants',
+  load: async ({ api }) => ({ tenants: await api.listTenants(), fields: TENANT, newFields: NEW_TENANT }),
+  actions: {
+    add: {
+      async run({ api }, form) {
+        await api.createTenant({ body: newRecordIn(form, NEW_TENANT) });
       },
-      enable: {
-        risk: 'sensitive',
-        run: ({ api }, form) => api('PATCH /tenants/:id', { path: pick(form, 'id'), body: { enabled: true } }),
+    },
+    edit: {
+      risk: 'sensitive',
+      async run({ api }, form) {
+        const path = { id: rowIdOf(form) };
+        const shown = await api.getTenant({ path });
+        const body = changesIn(form, TENANT, shown);
+        await api.changeTenant({ path, body, shown });
       },
-      disable: {
-        risk: 'dangerous',
-        run: ({ api }, form) => api('PATCH /tenants/:id', { path: pick(form, 'id'), body: { enabled: false } }),
+    },
+    enable: {
+      risk: 'sensitive',
+      async run({ api }, form) {
+        await api.changeTenant({ path: { id: rowIdOf(form) }, body: { enabled: true } });
+      },
+    },
+    disable: {
+      risk: 'dangerous',
+      async run({ api }, form) {
+        await api.changeTenant({ path: { id: rowIdOf(form) }, body: { enabled: false } });
       },
     },
   },
-];
+};
+
+/** The pages of roles, departments and tenants. */
+export const organizationPages = [rolesPage, departmentsPage, tenantsPage];

@@ -1,28 +1,29 @@
 import type { Router } from '@koa/router';
 import type { Context } from 'koa';
 import { administratorOf } from '../admin/administrator.ts';
-import type { AdminOperation } from '../admin/route.ts';
+import type { AdminOperation } from '../admin/operation.ts';
 import type { InTurn } from '../admin/turns.ts';
 import type { Settings } from '../config/settings.ts';
-import { conflict, invalidRequest, isRefusal, type Refusal } from '../errors.ts';
+import { isRefusal } from '../errors.ts';
 import { bodyLimitOf } from '../http/body.ts';
 import type { Failures } from '../http/failures.ts';
-import { type Params, required, toParams } from '../http/params.ts';
+import { type Params, toParams } from '../http/params.ts';
 import type { AccountRequest, SignedIn } from '../pages/account/request.ts';
 import type { ErrorPage } from '../pages/error-page.ts';
-import { type Forms, seeOther } from '../pages/forms.ts';
-import type { Views } from '../pages/views.ts';
-import { assertRecent } from '../self-service/holder.ts';
+import { type Forms, type Outcome, seeOther } from '../pages/forms.ts';
+import type { PageData, Views } from '../pages/views.ts';
 import type { Store } from '../state/store.ts';
-import { digest, randomToken } from '../state/vault.ts';
-import { activityPages, auditCsv } from './activity.ts';
+import { assertPrecautionsTaken, findAction, markAsSent } from './actions.ts';
+import { activityPages } from './activity.ts';
+import { createApi } from './api.ts';
+import { auditCsv } from './audit-csv.ts';
 import { clientPages } from './clients.ts';
-import { inputsFor } from './fields.ts';
 import { organizationPages } from './organization.ts';
-import type { Api, ConsolePage, Visit } from './page.ts';
+import type { ConsolePage, Visit } from './page.ts';
 import { userPages } from './users.ts';
+import { createConsoleViews } from './views.ts';
 
-const SENT_FORM_TTL = 30 * 86_400;
+const PAGES = [...activityPages, ...userPages, ...organizationPages, ...clientPages];
 
 interface Parts {
   settings: Settings;
@@ -39,115 +40,83 @@ interface Parts {
 
 type Handler = (request: AccountRequest, visit: Visit) => Promise<void>;
 
-/** The console is a shell on the admin API's own operations, so it has no rule of its own on who may do what. */
-export function consoleRoutes(
-  router: Router,
-  { settings, issuer, operations, inTurn, signedIn, store, forms, views, failures, errorPage }: Parts,
-): void {
-  const byLine = new Map(
-    operations.map((one) => [`${one.method.toUpperCase()} ${one.path.replace('/admin/api', '')}`, one]),
-  );
+/**
+ * Mounts the console, the administrators' pages under /admin. The pages read and change everything through the admin
+ * API's own operations, so they have no rule of their own on who may do what.
+ */
+export function consoleRoutes(router: Router, parts: Parts): void {
+  const { settings, operations, inTurn, signedIn, store, forms, failures, errorPage } = parts;
+  const { render, urlOf } = createConsoleViews(parts);
 
-  function urlOf(ctx: Context, path: string, query: Params = {}) {
-    const given = Object.entries({ ui_locales: toParams(ctx.query).ui_locales, ...query }).filter(([, value]) => value);
-    return `${views.base}/admin${path}${given.length > 0 ? `?${new URLSearchParams(given as [string, string][])}` : ''}`;
+  /** Refuses a user who is no administrator. */
+  function beginVisit({ ctx, user, caller }: AccountRequest): Visit {
+    const admin = administratorOf(user, { actor: user.id, address: caller.address });
+    return { api: createApi(operations, admin), admin, path: toParams(ctx.params ?? {}), query: toParams(ctx.query) };
   }
 
-  function render(
-    { ctx, user, tiedTo, isRecent, signInAgainUrl, url }: AccountRequest,
-    template: string,
-    data: object,
-    refusal?: Refusal,
-  ) {
-    const { tag, t, has } = views.language(ctx);
-    const { done, ...query } = toParams(ctx.query);
-    const here = ctx.path.replace(/^\/admin|\/$/g, '');
-    const clock = new Intl.DateTimeFormat(tag, { dateStyle: 'medium', timeStyle: 'medium', hourCycle: 'h23' });
-    const reasonKey = refusal && [`console.error.${refusal.reason}`, `error.${refusal.reason}`].find(has);
-    views.render(ctx, `console/${template}`, {
-      ...data,
-      issuer,
-      query,
-      here,
-      me: user.username,
-      accountUrl: url(),
-      signInAgainUrl: isRecent ? undefined : signInAgainUrl,
-      csrf: forms.csrfToken(tiedTo),
-      notice: done && !refusal ? 'console.done' : undefined,
-      fault: refusal && {
-        field: refusal.field,
-        message: reasonKey ? t(reasonKey, settings.passwords) : t('console.refused', { why: refusal.message }),
-      },
-      href: (path: string, more?: Params) => urlOf(ctx, path, more),
-      timeOf: (time: string) => clock.format(new Date(time)),
-      once: randomToken(),
-      inputsFor,
-    });
-  }
-
-  const asAdministrator = (handle: Handler) =>
-    signedIn(
-      async (request) => {
-        const { ctx, user, caller } = request;
-        try {
-          const admin = administratorOf(user, { actor: user.id, address: caller.address });
-          const api = ((line, call = {}) => (byLine.get(line) as AdminOperation).perform(admin, call)) as Api;
-          const visit = { api, admin, path: toParams(ctx.params ?? {}), query: toParams(ctx.query) };
-          await inTurn(admin, () => handle(request, visit));
-        } catch (error) {
-          if (!isRefusal(error)) throw error;
-          failures.note(ctx, error);
-          render(request, 'refused', {}, error);
-        }
-      },
-      { comesBack: true },
-    );
-
-  function mount({ path, template, load, actions = {} }: ConsolePage) {
-    async function show(request: AccountRequest, visit: Visit, more: object = {}, refusal?: Refusal) {
-      const isUnconfined = visit.admin.confinedTo === undefined;
-      const may = { isUnconfined, mayEditClients: isUnconfined && settings.admin.editClients };
-      render(request, template, { ...(await load(visit)), ...may, ...more }, refusal);
+  /** A whole page takes one turn, however many operations it runs. */
+  async function serve(request: AccountRequest, handle: Handler): Promise<void> {
+    try {
+      const visit = beginVisit(request);
+      await inTurn(visit.admin, () => handle(request, visit));
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      failures.note(request.ctx, error);
+      render(request, 'refused', { refusal: error });
     }
-
-    const post: Handler = (request, visit) => {
-      const { ctx, tiedTo } = request;
-      let typed: Params | undefined;
-      async function act(form: Params) {
-        typed = form;
-        const action = Object.hasOwn(actions, form.action ?? '') ? actions[form.action as string] : undefined;
-        if (!action) throw invalidRequest('parameter_invalid', 'this page has no such action');
-        const risk = typeof action.risk === 'function' ? action.risk(form) : action.risk;
-        if (risk) assertRecent(request);
-        if (risk === 'dangerous' && !form.confirmed)
-          throw invalidRequest('confirmation_missing', 'tick the box to confirm');
-        if (action.once && !(await store.add(`console_form:${digest(required(form, 'once'))}`, {}, SENT_FORM_TTL)))
-          throw conflict('already_sent', 'this form has already been sent');
-        const result = (await action.run(visit, form)) ?? {};
-        if ('showOnce' in result) return show(request, visit, result);
-        const query = { ...('goTo' in result ? {} : visit.query), done: '1' };
-        seeOther(ctx, urlOf(ctx, 'goTo' in result ? String(result.goTo) : ctx.path.slice('/admin'.length), query));
-      }
-      return forms.handle(
-        ctx,
-        tiedTo,
-        act,
-        ({ refusal }) => show(request, visit, { typed }, refusal),
-        bodyLimitOf(ctx.path),
-      );
-    };
-
-    router.get(`/admin${path}`, errorPage.catcher, asAdministrator(show));
-    router.post(`/admin${path}`, errorPage.catcher, asAdministrator(post));
   }
 
-  for (const page of [...activityPages, ...userPages, ...organizationPages, ...clientPages]) mount(page);
-  router.get(
-    '/admin/audit.csv',
-    errorPage.catcher,
-    asAdministrator(async ({ ctx }, visit) => {
-      ctx.body = await auditCsv(visit);
-      ctx.attachment('audit.csv');
-    }),
-  );
+  async function showPage(page: ConsolePage, request: AccountRequest, visit: Visit, extra?: PageData): Promise<void> {
+    const loaded = await page.load(visit);
+    const isUnconfined = visit.admin.confinedTo === undefined;
+    const mayEditClients = isUnconfined && settings.admin.editClients;
+    render(request, page.template, { ...loaded, isUnconfined, mayEditClients, ...extra });
+  }
+
+  /** Redirects, so that a reload does not post the form again. `done` has the next page say that it has worked. */
+  function redirectAfterAction(ctx: Context, path: string, query?: Params): void {
+    seeOther(ctx, urlOf(ctx, path, { ...query, done: '1' }));
+  }
+
+  async function runAction(page: ConsolePage, request: AccountRequest, visit: Visit, form: Params): Promise<void> {
+    const action = findAction(page, form);
+    assertPrecautionsTaken(action, form, request);
+    if (action.once) await markAsSent(store, form);
+
+    const next = await action.run(visit, form);
+
+    const { ctx } = request;
+    if (next?.showOnce) return showPage(page, request, visit, { showOnce: next.showOnce });
+    if (next?.goTo) return redirectAfterAction(ctx, next.goTo);
+    redirectAfterAction(ctx, ctx.path.slice('/admin'.length), visit.query);
+  }
+
+  /** If the form is refused, the page is shown again with the reason and with what was typed. */
+  function receiveForm(page: ConsolePage, request: AccountRequest, visit: Visit): Promise<void> {
+    // Set only once the form has passed the CSRF check, so that another site cannot fill a form in.
+    let typed: Params | undefined;
+
+    function act(form: Params) {
+      typed = form;
+      return runAction(page, request, visit, form);
+    }
+    const show = ({ refusal }: Outcome) => showPage(page, request, visit, { typed, refusal });
+    return forms.handle(request.ctx, request.tiedTo, act, show, bodyLimitOf(request.ctx.path));
+  }
+
+  async function downloadAuditTrail({ ctx }: AccountRequest, visit: Visit): Promise<void> {
+    ctx.body = await auditCsv(visit);
+    ctx.attachment('audit.csv');
+  }
+
+  function mount(method: 'get' | 'post', path: string, handle: Handler): void {
+    const middleware = signedIn((request) => serve(request, handle), { comesBack: true });
+    router[method](`/admin${path}`, errorPage.catcher, middleware);
+  }
+
+  for (const page of PAGES) {
+    mount('get', page.path, (request, visit) => showPage(page, request, visit));
+    mount('post', page.path, (request, visit) => receiveForm(page, request, visit));
+  }
+  mount('get', '/audit.csv', downloadAuditTrail);
 }

@@ -1,3 +1,5 @@
+// Wraps answers in the shape that an old app expects, such as { "code": 0, "data": … }.
+
 import type { Context, Middleware } from 'koa';
 import type { Client } from '../config/client.ts';
 import type { ClientList } from '../config/client-list.ts';
@@ -17,53 +19,68 @@ interface Parts {
   failures: Failures;
 }
 
-function fill(template: unknown, body: Record<string, unknown>): unknown {
+type Body = Record<string, unknown>;
+
+/** Copies a template, with the whole answer in place of "$body", and one of its fields in place of "$name". */
+function fill(template: unknown, body: Body): unknown {
   if (template === '$body') return body;
   if (typeof template === 'string' && /^\$\w+$/.test(template)) {
-    return (Object.hasOwn(body, template.slice(1)) ? body[template.slice(1)] : undefined) ?? null;
+    const name = template.slice(1);
+    return Object.hasOwn(body, name) ? (body[name] ?? null) : null;
   }
   if (Array.isArray(template)) return template.map((item) => fill(item, body));
   if (typeof template !== 'object' || template === null) return template;
   return Object.fromEntries(Object.entries(template).map(([key, value]) => [key, fill(value, body)]));
 }
 
-function wrap(
-  { success = '$body', error = '$body', errorStatus }: Envelope,
-  status: number,
-  body: Record<string, unknown>,
-): Answer {
-  return status < 400
-    ? { status, body: fill(success, body) }
-    : { status: errorStatus ?? status, body: fill(error, body) };
+function wrap({ success = '$body', error = '$body', errorStatus }: Envelope, { status, body }: Answer): Answer {
+  if (status < 400) return { status, body: fill(success, body as Body) };
+  return { status: errorStatus ?? status, body: fill(error, body as Body) };
 }
 
-/** Reshapes finished answers, so it stands outside even the middleware that turns errors into answers. */
+/**
+ * Makes the layer that applies a client's envelope, and then the `formatResponse` hook. It reshapes refusals too, so it
+ * stands outside the layer that turns errors into answers.
+ */
 export function reshapeAnswers({ envelopes, hooks, clients, clientAuthentication, failures }: Parts): Middleware {
-  function addressee(ctx: Context): Client | undefined {
-    const { bearerClient, request } = oauthState(ctx);
-    // Spring's UserInfoTokenServices lets in whoever gets a 2xx, so a refused bearer token is never reshaped.
-    if (ctx.path === '/user/me' || ctx.path === '/user/logout') return ctx.status === 200 ? bearerClient : undefined;
-    if (!ISSUES_TOKENS.test(ctx.path)) return undefined;
-    // A refused token request has no proved client, and is answered in the manner of the one it names.
-    const named = ctx.oidc?.client?.clientId ?? ctx.oidc?.params?.client_id ?? request?.form?.client_id;
-    return (request?.basic ?? clientAuthentication.readBasic(ctx))?.client ?? clients.get(named);
+  /** A refused token request has no authenticated client, and is answered in the manner of the client that it names. */
+  function clientNamedBy(ctx: Context): Client | undefined {
+    const { request } = oauthState(ctx);
+    const basic = request?.basic ?? clientAuthentication.readBasic(ctx);
+    if (basic?.client) return basic.client;
+    const clientId = ctx.oidc?.client?.clientId ?? ctx.oidc?.params?.client_id ?? request?.form?.client_id;
+    return clients.get(clientId);
+  }
+
+  /** The client whose answer this is, if answers of this kind are reshaped. */
+  function addresseeOf(ctx: Context): Client | undefined {
+    if (ctx.method === 'OPTIONS') return undefined;
+    if (ctx.path === '/user/me' || ctx.path === '/user/logout') {
+      // Spring's UserInfoTokenServices lets in whoever gets a 2xx, so a refused bearer token is never reshaped.
+      return ctx.status === 200 ? oauthState(ctx).bearerClient : undefined;
+    }
+    return ISSUES_TOKENS.test(ctx.path) ? clientNamedBy(ctx) : undefined;
+  }
+
+  async function reshape(standard: Answer, client: Client): Promise<Answer> {
+    const envelope = client.envelope === undefined ? undefined : envelopes[client.envelope];
+    const wrapped = envelope ? wrap(envelope, standard) : standard;
+    const formatted = await hooks.formatResponse?.({ client: hookClient(client), ...wrapped });
+    const { status = wrapped.status, body = wrapped.body } = formatted ?? {};
+    return { status, body };
   }
 
   return async (ctx, next) => {
     await next();
-    const client = ctx.method === 'OPTIONS' ? undefined : addressee(ctx);
+    const client = addresseeOf(ctx);
     if (!client) return;
     try {
-      const standard = { status: ctx.status, body: ctx.body as Record<string, unknown> };
-      const envelope = client.envelope === undefined ? undefined : envelopes[client.envelope];
-      const wrapped = envelope ? wrap(envelope, standard.status, standard.body) : standard;
-      const { status = wrapped.status, body = wrapped.body } =
-        (await hooks.formatResponse?.({ client: hookClient(client), ...wrapped })) ?? {};
+      const { status, body } = await reshape({ status: ctx.status, body: ctx.body }, client);
       if (typeof body === 'string') ctx.type = 'text';
       ctx.body = body;
       ctx.status = status;
     } catch (error) {
-      // Not the answer as it stood: the hook may have been meant to encrypt it.
+      // The standard answer must not go out instead, since the hook may have been meant to encrypt it.
       failures.answer(ctx, error);
     }
   };

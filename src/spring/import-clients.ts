@@ -1,43 +1,53 @@
-import type { Passwords } from '../accounts/passwords.ts';
 import { isRefusal, SetupError } from '../errors.ts';
-import { type ClientDetails, convertClient } from './client-details.ts';
+import type { ClientDetails } from './client-details.ts';
 import { readClientDetails } from './client-files.ts';
+import { type ConversionOptions, convertClient } from './convert-client.ts';
 
-export interface ClientOptions {
-  passwords: Passwords;
-  /** Those of the `grants` hook. */
-  ownGrants: string[];
-  tenantIdOf(key: string): string;
+/** What importing Spring's clients needs. */
+export interface ClientOptions extends ConversionOptions {
   /** Throws a `SetupError` for an entry that the server would refuse. */
   check(entry: object): void;
 }
 
+/** One of Spring's clients as an entry of clients.json, with notes on what had to change. */
 export type Converted = NonNullable<Awaited<ReturnType<typeof convertClient>>>;
 
-/** The live clients as entries for clients.json, and the ids of the others, or an error that lists every bad one. */
+function assertIdIsNew(client: Converted, earlier: Converted[]): void {
+  const twin = earlier.find(({ entry }) => entry.client_id === client.entry.client_id);
+  if (twin) throw new SetupError(`has the same client_id as ${twin.where}`);
+}
+
+/**
+ * Converts Spring's clients to entries of clients.json. `leftOut` has the ids of the deleted and disabled ones. If any
+ * client is bad, it throws one error that lists them all, each after the name `source`.
+ */
 export async function convertClients(source: string, all: ClientDetails[], options: ClientOptions) {
-  const { passwords, ownGrants, tenantIdOf, check } = options;
-  const [converted, leftOut, problems]: [Converted[], string[], string[]] = [[], [], []];
+  const converted: Converted[] = [];
+  const leftOut: string[] = [];
+  const problems: string[] = [];
+
   for (const details of all) {
     try {
-      const client = await convertClient(details, passwords, ownGrants, tenantIdOf);
+      const client = await convertClient(details, options);
       if (!client) {
         leftOut.push(String(details.id));
         continue;
       }
-      const twin = converted.find(({ entry }) => entry.client_id === client.entry.client_id);
-      if (twin) throw new SetupError(`has the same client_id as ${twin.where}`);
-      check(client.entry);
+      assertIdIsNew(client, converted);
+      options.check(client.entry);
       converted.push(client);
     } catch (error) {
-      if (!isRefusal(error) && !(error instanceof SetupError)) throw error;
+      const isBadClient = isRefusal(error) || error instanceof SetupError;
+      if (!isBadClient) throw error;
       problems.push(`${source}: ${details.where}: ${error.message}`);
     }
   }
+
   if (problems.length > 0) throw new SetupError([...problems, 'Nothing was imported.'].join('\n'));
   return { converted, leftOut };
 }
 
+/** Reads the Spring clients in a file, and converts them as `convertClients` does. */
 export async function readSpringClients(path: string, options: ClientOptions & { encoding?: string }) {
   const all = await readClientDetails(path, options.encoding);
   if (all.length === 0) throw new SetupError(`${path}: found no clients in it`);

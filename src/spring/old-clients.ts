@@ -3,7 +3,7 @@ import type { ClientList } from '../config/client-list.ts';
 import { clientsFile, loadClients } from '../config/home.ts';
 import type { Database } from '../database.ts';
 
-/** Whether the client that has this id today is the one to which the old server's tokens belong. */
+/** Says whether the client that has this id today is the client to which the old server's tokens belong. */
 export type IsOldClient = (clientId: string) => boolean;
 
 /** The generation of each client that is not the first with its id. */
@@ -21,13 +21,14 @@ async function laterGenerations(home: string, database: Database): Promise<Map<s
 }
 
 /**
- * An old token names its client by id alone. It belongs to the client that had the id when trading was first set up,
- * which need not be the first with that id: a rehearsal may have replaced an example client with the imported one.
+ * Records which clients own the old server's tokens, the first time that it runs, and gives the test for them. An old
+ * token names its client by id alone. It belongs to the client that had the id when trading was first set up, which
+ * need not be the first with that id: a rehearsal may have replaced an example client with the imported one.
  */
 export async function settleOldClients(home: string, database: Database, clients: ClientList): Promise<IsOldClient> {
   const today = await laterGenerations(home, database);
   const settled = await database.settle('old_token_clients', JSON.stringify([...today]));
-  const generations = new Map<string, number>(JSON.parse(settled));
+  const generationsAtSetUp = new Map<string, number>(JSON.parse(settled));
 
-  return (clientId) => clients.generationOf(clientId) <= (generations.get(clientId) ?? 0);
+  return (clientId) => clients.generationOf(clientId) <= (generationsAtSetUp.get(clientId) ?? 0);
 }

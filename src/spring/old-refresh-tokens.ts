@@ -1,12 +1,11 @@
-// So that nobody is signed out at the switch: until a date, a refresh token of the old server's is traded once for ours.
-import { decodeJwt, jwtVerify } from 'jose';
+// Until a date, a refresh token of the old server's is traded once for ours, so that the switch signs nobody out.
+
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Users } from '../accounts/directory.ts';
 import type { Organization } from '../accounts/organization.ts';
 import { assertNotShutOut } from '../accounts/status.ts';
 import type { ListedUser } from '../accounts/user.ts';
 import { scopesOf } from '../config/client.ts';
-import { type OldRefreshTokens, verifierKeyOf } from '../config/spring.ts';
 import { TEN_YEARS } from '../config/values.ts';
 import { invalidGrant } from '../errors.ts';
 import { addressOf } from '../http/callers.ts';
@@ -14,76 +13,39 @@ import type { AddressLimits } from '../limits/addresses.ts';
 import { clientOf } from '../oauth/clients/entries.ts';
 import { allowedScopes } from '../oauth/clients/scopes.ts';
 import type { UserGrant } from '../oauth/grants/user-grant.ts';
-import { type OldServer, type OldToken, oldTokenSchema } from '../signin/old-token.ts';
+import type { OldToken } from '../signin/old-token.ts';
 import { aimedAt, firstProof } from '../signin/proof.ts';
 import { spentByRecord } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
 import type { IsOldClient } from './old-clients.ts';
-
-const OUR_OWN = /^[\w-]{43}$/;
+import { lookUpOldToken, mayBeOld, type OldTokenSource, revokedKey, tradedKey } from './old-tokens.ts';
 
 const refused = (why: string) => invalidGrant('token_invalid', `the refresh token ${why}`);
 const namesNoTenant = () => refused('does not say in which tenant its user is');
 
-/** A JWT has many spellings that all verify, so it goes by its `jti`. */
-function identityOf(token: string): string {
-  try {
-    return decodeJwt(token).jti ?? JSON.stringify(decodeJwt(token));
-  } catch {
-    return token;
-  }
-}
-
-/** Where the store notes that an old token was revoked. */
-export const revokedKey = (vault: Vault, token: string) => `revoked_old:${vault.fingerprint(identityOf(token))}`;
-
-/** False for what cannot be the old server's: a token of our own shape, or that of a client which registered itself. */
-export const mayBeOld = (ctx: KoaContextWithOIDC, token: string) =>
-  !OUR_OWN.test(token) && !clientOf(ctx).self_registered;
-
-async function readJwt(token: string, verifierKey: string): Promise<OldToken | undefined> {
-  const key = verifierKeyOf(verifierKey) as Uint8Array;
-  const algorithms = [key instanceof Uint8Array ? 'HS256' : 'RS256'];
-  const { payload } = await jwtVerify(token, key, { algorithms }).catch(() => ({ payload: undefined }));
-  // An access token has no `ati`, and is shown to every API.
-  return payload?.ati ? oldTokenSchema.safeParse(payload).data : undefined;
-}
-
-/** `normalizeBasic` has left the header form-encoded. */
-function secretOf(ctx: KoaContextWithOIDC): string {
-  const basic = ctx.get('authorization').match(/^basic +(\S+)$/i)?.[1];
-  return basic ? decodeURIComponent(atob(basic).replace(/^[^:]*:/, '')) : String(ctx.oidc.params?.client_secret ?? '');
-}
-
-/** What the old server, or its key, says of a token. It gives nothing for one that is no refresh token of theirs. */
-export function lookUp(
-  ctx: KoaContextWithOIDC,
-  token: string,
-  { settings, oldServer }: Pick<Parts, 'settings' | 'oldServer'>,
-): Promise<OldToken | undefined> {
-  if (oldServer) return oldServer(token, { id: clientOf(ctx).client_id, secret: secretOf(ctx) });
-  return readJwt(token, settings.verifierKey as string);
-}
-
+/** The scope of the new tokens: what the request asks for, and by default all that both the old token and the client have. */
 function scopeFor(ctx: KoaContextWithOIDC, old: OldToken): string {
+  const allowed = allowedScopes(clientOf(ctx));
+  const available = old.scope.filter((name) => allowed.includes(name));
   const asked = scopesOf(ctx.oidc.params?.scope as string | undefined);
-  const kept = old.scope.filter((name) => allowedScopes(clientOf(ctx)).includes(name));
-  const more = asked.filter((name) => !kept.includes(name)).join(' ');
-  if (more || kept.length === 0) throw new errors.InvalidScope('the old token or its client lacks the scope', more);
-  return (asked.length > 0 ? asked : kept).join(' ');
+  const lacking = asked.filter((name) => !available.includes(name));
+  if (lacking.length > 0 || available.length === 0) {
+    throw new errors.InvalidScope('the old token or its client lacks the scope', lacking.join(' '));
+  }
+  return (asked.length > 0 ? asked : available).join(' ');
 }
 
 /**
- * Whether the token's `user_id`, if it has one, is this user's, since a name may have passed to someone else. An id beyond
- * 2^53 has been rounded, and was left out when it was read.
+ * Whether the token's `user_id`, if it has one, is this user's. The name alone may have passed to someone else. An id
+ * beyond 2^53 has been rounded, and was left out when the token was read.
  */
-const isSameUser = (user: ListedUser, { user_id }: OldToken) =>
-  !user_id || [user.id, user.externalId].includes(user_id);
+function isSameUser(user: ListedUser, { user_id }: OldToken): boolean {
+  if (!user_id) return true;
+  return user_id === user.id || user_id === user.externalId;
+}
 
-interface Parts {
-  settings: OldRefreshTokens;
-  oldServer: OldServer | undefined;
+interface Parts extends OldTokenSource {
   isOldClient: IsOldClient;
   users: Users;
   organization: Organization;
@@ -92,15 +54,19 @@ interface Parts {
   vault: Vault;
 }
 
-/** Gives the grant that takes the place of `refresh_token` for a request with an old token, and else nothing. */
+/**
+ * Makes the function that finds a grant handler for a refresh with an old token, in place of oidc-provider's own. For
+ * any other refresh, that function gives nothing.
+ */
 export function tradeOldTokens(parts: Parts) {
   const { settings, isOldClient, users, organization, addressLimits, store, vault } = parts;
   const until = Date.parse(settings.until);
 
-  async function read(ctx: KoaContextWithOIDC, token: string): Promise<OldToken> {
+  /** Reads an old token, and refuses unless it was issued to the client that presents it. */
+  async function readOwnToken(ctx: KoaContextWithOIDC, token: string): Promise<OldToken> {
     const { client_id } = clientOf(ctx);
     if (!isOldClient(client_id)) throw refused('was issued to an earlier client with this id');
-    const old = await lookUp(ctx, token, parts);
+    const old = await lookUpOldToken(ctx, token, parts);
     if (old?.client_id === client_id) return old;
     await addressLimits.spend('wrongCodes', { address: addressOf(ctx) });
     throw refused("is unknown, expired or another client's");
@@ -109,27 +75,31 @@ export function tradeOldTokens(parts: Parts) {
   /** The tenant of the only user who can own a token that names no tenant. */
   async function tenantOfOnlyOwner(old: OldToken): Promise<string> {
     const namesakes = await users.findNamesakes(old.user_name);
-    const [user, another] = namesakes.filter((one) => isSameUser(one, old));
+    const candidates = namesakes.filter((namesake) => isSameUser(namesake, old));
+    const [user] = candidates;
     if (!user) throw refused('is of no user here');
-    if (another) throw namesNoTenant();
+    if (candidates.length > 1) throw namesNoTenant();
 
-    // Or tenant 2's `admin` could give up that name, and then trade their own token for those of tenant 1's `admin`.
+    // Without this, tenant 2's `admin` could give up that name, and trade their token for those of tenant 1's `admin`.
     const goesByNameAlone = !old.user_id;
     if (goesByNameAlone && (await users.hasFormerNamesake(user.tenantId, old.user_name))) throw namesNoTenant();
     return user.tenantId;
   }
 
-  /** The tenant of a token's user. It is never the request's, whose sender could name one in which someone else has the name. */
+  /**
+   * The tenant of a token's user. The request has no say, since its sender could name a tenant in which someone else
+   * has the same username.
+   */
   async function tenantOf(ctx: KoaContextWithOIDC, old: OldToken): Promise<string> {
     if (old.tenant_id) return organization.idFor(old.tenant_id);
     return clientOf(ctx).tenant_id ?? tenantOfOnlyOwner(old);
   }
 
-  async function grantFor(ctx: KoaContextWithOIDC, token: string): Promise<UserGrant> {
-    const key = `traded:${vault.fingerprint(identityOf(token))}`;
-    if (await store.get(key)) throw refused('was already traded');
+  async function grantHandlerFor(ctx: KoaContextWithOIDC, token: string): Promise<UserGrant> {
+    const traded = tradedKey(vault, token);
+    if (await store.get(traded)) throw refused('was already traded');
     if (await store.get(revokedKey(vault, token))) throw refused('was revoked');
-    const old = await read(ctx, token);
+    const old = await readOwnToken(ctx, token);
     return {
       scope: scopeFor(ctx, old),
       tenantId: await tenantOf(ctx, old),
@@ -139,8 +109,9 @@ export function tradeOldTokens(parts: Parts) {
         await aimedAt(user, async () => {
           assertNotShutOut(user);
           if (user.signedOutAt !== null) throw refused('is from before the user was signed out');
-          // It stays spent long after `until`, since that date may be moved.
-          await holds.take(spentByRecord(store, key, TEN_YEARS, () => refused('was already traded')));
+          // The token stays spent long after `until`, since that date may be moved.
+          const singleUse = spentByRecord(store, traded, TEN_YEARS, () => refused('was already traded'));
+          await holds.take(singleUse);
         });
         // The old token carries on a sign-in of unknown age, and is not a new one.
         return firstProof(user, { method: 'old_token', provedAt: null });
@@ -150,7 +121,7 @@ export function tradeOldTokens(parts: Parts) {
 
   return (ctx: KoaContextWithOIDC): Promise<UserGrant> | undefined => {
     const token = ctx.oidc.params?.refresh_token;
-    const isOld = typeof token === 'string' && mayBeOld(ctx, token);
-    return isOld && Date.now() < until ? grantFor(ctx, token) : undefined;
+    if (typeof token !== 'string' || !mayBeOld(ctx, token)) return undefined;
+    return Date.now() < until ? grantHandlerFor(ctx, token) : undefined;
   };
 }

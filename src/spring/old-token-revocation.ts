@@ -1,30 +1,30 @@
-// An app that signs out after the switch revokes its old refresh token here, which must end it as it would end ours.
+// An app that signs out after the switch revokes its old refresh token here. That token must not be traded afterwards.
+
 import { decodeJwt } from 'jose';
 import type { Middleware } from 'koa';
 import type { KoaContextWithOIDC } from 'oidc-provider';
 import type { Audit } from '../audit/event.ts';
-import type { OldRefreshTokens } from '../config/spring.ts';
 import { TEN_YEARS } from '../config/values.ts';
 import { invalidRequest } from '../errors.ts';
 import { addressOf } from '../http/callers.ts';
 import type { AddressLimits } from '../limits/addresses.ts';
 import { clientOf } from '../oauth/clients/entries.ts';
 import { oauthState } from '../oauth/state.ts';
-import type { OldServer } from '../signin/old-token.ts';
 import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
-import { lookUp, mayBeOld, revokedKey } from './old-refresh-tokens.ts';
+import { lookUpOldToken, mayBeOld, type OldTokenSource, revokedKey } from './old-tokens.ts';
 
-interface Parts {
-  settings: OldRefreshTokens;
-  oldServer: OldServer | undefined;
+interface Parts extends OldTokenSource {
   addressLimits: AddressLimits;
   store: Store;
   vault: Vault;
   audit: Audit;
 }
 
-/** Of Spring's JWTs, only a refresh token has `ati`. None of ours has, and ours must not be sent to the old server. */
+/**
+ * Whether a token is a JWT access token, Spring's or ours. Only Spring's refresh tokens have `ati`. Our own JWTs must
+ * not be sent to the old server.
+ */
 function isAccessJwt(token: string): boolean {
   try {
     return decodeJwt(token).ati === undefined;
@@ -33,7 +33,10 @@ function isAccessJwt(token: string): boolean {
   }
 }
 
-/** Follows oidc-provider's revocation, which has authenticated the client, and answers 200 for a token that it does not know. */
+/**
+ * Makes the layer that notes the revocation of an old refresh token. It acts after oidc-provider's revocation route,
+ * which has authenticated the client, and answers 200 for a token that it does not know.
+ */
 export function revokeOldTokens({ settings, oldServer, addressLimits, store, vault, audit }: Parts): Middleware {
   const until = Date.parse(settings.until);
 
@@ -45,14 +48,16 @@ export function revokeOldTokens({ settings, oldServer, addressLimits, store, vau
     const client = clientOf(ctx);
     const origin = { clientId: client.client_id, address: addressOf(ctx) };
     // Only a real token is noted, or anyone could fill the store, or revoke a token by its `jti` alone.
-    const old = await lookUp(ctx, token, { settings, oldServer });
-    if (!old && oldServer) await addressLimits.spend('wrongCodes', origin);
-    if (!old) return;
+    const old = await lookUpOldToken(ctx, token, { settings, oldServer });
+    if (!old) {
+      if (oldServer) await addressLimits.spend('wrongCodes', origin);
+      return;
+    }
     if (old.client_id !== client.client_id) throw invalidRequest('token_invalid', "the token is another client's");
 
-    // It stays revoked long after `until`, since that date may be moved.
-    const isNews = await store.add(revokedKey(vault, token), {}, TEN_YEARS);
-    if (isNews) audit('token.revoked', origin, { tenantId: client.tenant_id });
+    // The token stays revoked long after `until`, since that date may be moved.
+    const isFirstRevocation = await store.add(revokedKey(vault, token), {}, TEN_YEARS);
+    if (isFirstRevocation) audit('token.revoked', origin, { tenantId: client.tenant_id });
   }
 
   return async (ctx, next) => {

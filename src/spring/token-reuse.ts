@@ -1,4 +1,6 @@
-import type { KoaContextWithOIDC } from 'oidc-provider';
+// The client key `reuse_access_token`: whoever asks again for the same thing gets the live token again, as on Spring.
+
+import type { AccessToken, ClientCredentials, KoaContextWithOIDC } from 'oidc-provider';
 import { ttlUntil } from '../accounts/sign-in-records.ts';
 import type { SignIns } from '../accounts/sign-ins.ts';
 import { authoritiesOf } from '../accounts/user.ts';
@@ -11,17 +13,25 @@ import { oauthState } from '../oauth/state.ts';
 import type { TokenCheck } from '../oauth/tokens/check.ts';
 import { rotatesRefreshToken } from '../oauth/tokens/lifetimes.ts';
 import { tokenKey } from '../oauth/tokens/record.ts';
+import { type StoreKey, storeKey } from '../state/keys.ts';
 import type { SealedStore } from '../state/sealed.ts';
 import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
 import { epoch } from '../values/time.ts';
 
-interface Issued {
+/** The tokens of one answer. They are stored sealed and not hashed, since they have to be given out again. */
+interface TokenPair {
   access_token: string;
   refresh_token?: string;
+}
+
+interface TokenAnswer extends TokenPair {
   expires_in: number;
   scope?: string;
 }
+
+/** The access token that this request has just been issued, for a user or for the client itself. */
+type NewToken = AccessToken | ClientCredentials;
 
 interface Parts {
   store: Store;
@@ -31,61 +41,114 @@ interface Parts {
   signIns: SignIns;
 }
 
+const answerOf = (ctx: KoaContextWithOIDC) => ctx.body as TokenAnswer;
+
+/** Whether several sign-ins may share a token like this one. */
+function isShareable(ctx: KoaContextWithOIDC, token: NewToken): boolean {
+  // DPoP has bound the token to one device's key.
+  if (token.jkt) return false;
+
+  // A shared refresh token must be for the same APIs as the access token.
+  const { audience } = oauthState(ctx);
+  if (String(audience?.access) !== String(audience?.granted)) return false;
+
+  // A token for the account API tells how recent its own sign-in is.
+  return !scopesOf(answerOf(ctx).scope).includes(ACCOUNT_SCOPE);
+}
+
+/** The key under which the shared tokens are kept. Two requests get the same key only if they ask for the same thing. */
+function reuseKey(vault: Vault, ctx: KoaContextWithOIDC, token: NewToken): StoreKey {
+  const client = clientOf(ctx);
+  const user = userOf(ctx);
+  // A token from before a change of authorities or department is not the one that was asked for.
+  const authorities = user ? authoritiesOf(user) : client.authorities;
+  const holder = JSON.stringify([user?.id, user?.username, user?.deptId, authorities]);
+
+  // Nor is a token for other scopes or APIs, or from a sign-in with fewer factors or more. No scope starts with a
+  // space, so the spaces in front keep the three kinds of name apart.
+  const scopes = scopesOf(answerOf(ctx).scope);
+  const apis = oauthState(ctx).audience?.access?.map((name) => ` ${name}`) ?? [];
+  const factors = token.extra?.acr ? ['  mfa'] : [];
+  const access = [...scopes, ...apis, ...factors].sort();
+
+  return storeKey('reuse', vault.fingerprint(client.client_id, holder, ...access));
+}
+
 /**
- * `reuse_access_token`. Tokens are issued as ever, and then traded for the live ones, so every grant makes all of its
- * checks. Those are kept sealed under the master secret, since they have to be given out again.
+ * Makes the step that swaps the new tokens in an answer for earlier ones that are still live. New tokens are issued
+ * first, as for any client, so that every grant handler makes all of its checks.
  */
 export function reuseTokens({ store, sealedStore, vault, tokens, signIns }: Parts): AnswerStep {
-  /** Moves a refresh token into the family of the access token that it goes out with, so that they end together. */
-  async function adopt(refreshToken: string, grantId: string) {
-    const token = (await tokens.refresh(refreshToken))?.token;
-    if (!token) return;
+  /** The tokens that are kept under `key`, with the access token's record, if that token can be given out again. */
+  async function findReusable(ctx: KoaContextWithOIDC, key: StoreKey) {
+    const pair = await sealedStore.get<TokenPair>(key);
+    if (!pair) return undefined;
+    const live = await tokens.access(pair.access_token);
+    if (!live) return undefined;
+
+    // The user has been signed out, and the job that ends the earlier token has yet to run. That job would end this
+    // sign-in too.
+    const user = userOf(ctx);
+    if (user && live.grant?.provenance?.stamp !== user.stamp) return undefined;
+
+    return { pair, record: live.token };
+  }
+
+  async function canShareRefreshToken(ctx: KoaContextWithOIDC, { refresh_token }: TokenPair): Promise<boolean> {
+    if (!refresh_token) return false;
+    // Two devices that shared a rotating refresh token would be taken for a theft.
+    if (rotatesRefreshToken(clientOf(ctx))) return false;
+    return Boolean(await tokens.refresh(refresh_token));
+  }
+
+  async function moveToFamily(refreshToken: string, grantId: string): Promise<void> {
+    const live = await tokens.refresh(refreshToken);
+    if (!live) return;
+    const { token } = live;
     await signIns.extendGrant(grantId, token.exp);
     await store.replace(tokenKey(refreshToken), { ...token, grantId }, ttlUntil(token.exp));
   }
 
-  async function reuse(ctx: KoaContextWithOIDC) {
-    const fresh = ctx.body as Issued;
+  /**
+   * Gives the answer a refresh token of the same family as the reused access token, so that the two end together. The
+   * grant that this request has made is then left with no tokens, and is ended.
+   */
+  async function joinEarlierGrant(ctx: KoaContextWithOIDC, earlier: TokenPair, earlierGrantId: string): Promise<void> {
+    const user = userOf(ctx);
+    const newGrant = ctx.oidc.grant;
+    if (!user || !newGrant) return;
+
+    const answer = answerOf(ctx);
+    if (await canShareRefreshToken(ctx, earlier)) {
+      answer.refresh_token = earlier.refresh_token;
+    } else if (answer.refresh_token) {
+      await moveToFamily(answer.refresh_token, earlierGrantId);
+    }
+    await signIns.endGrant(user.id, newGrant.jti);
+  }
+
+  async function reuse(ctx: KoaContextWithOIDC): Promise<void> {
     const token = ctx.oidc.entities.AccessToken ?? ctx.oidc.entities.ClientCredentials;
-    const [client, user] = [clientOf(ctx), userOf(ctx)];
-    const { access, granted } = oauthState(ctx).audience ?? {};
-    // A shared refresh token must be for the same APIs as the access token.
-    if (!token || token.jkt || String(access) !== String(granted)) return;
-    // Such a token tells how recent its own sign-in is, and so cannot be shared with another.
-    if (scopesOf(fresh.scope).includes(ACCOUNT_SCOPE)) return;
+    if (!token || !isShareable(ctx, token)) return;
 
-    // A token from before a change of authorities or department is not the one that was asked for.
-    const holder = JSON.stringify([
-      user?.id,
-      user?.username,
-      user?.deptId,
-      user ? authoritiesOf(user) : client.authorities,
-    ]);
-    // Nor is one from a sign-in with fewer factors, or with more.
-    const factors = token.extra?.acr ? ['  mfa'] : [];
-    // With a space in front, which no scope has.
-    const apis = access?.map((name) => ` ${name}`) ?? [];
-    const slot = `reuse:${vault.fingerprint(client.client_id, holder, ...[...scopesOf(fresh.scope), ...apis, ...factors].sort())}`;
-    const record = { access_token: fresh.access_token, refresh_token: fresh.refresh_token };
+    const answer = answerOf(ctx);
+    const key = reuseKey(vault, ctx, token);
+    const newPair: TokenPair = { access_token: answer.access_token, refresh_token: answer.refresh_token };
     const ttl = ttlUntil(token.exp as number);
-    if (ctx.oidc.params?.grant_type === 'refresh_token') return sealedStore.set(slot, record, ttl);
-    if (await sealedStore.add(slot, record, ttl)) return;
 
-    const old = await sealedStore.get<typeof record>(slot);
-    const live = old && (await tokens.access(old.access_token));
-    // Its user has been signed out, and the job that ends it has yet to run. That would end this sign-in with it.
-    const isAboutToEnd = user && live?.grant?.provenance?.stamp !== user.stamp;
-    if (!old || !live || isAboutToEnd) return sealedStore.set(slot, record, ttl);
+    // A refresh asks for a new token, which is the one to share from now on.
+    if (ctx.oidc.params?.grant_type === 'refresh_token') return sealedStore.set(key, newPair, ttl);
 
-    await store.delete(tokenKey(fresh.access_token));
-    Object.assign(fresh, live.token.extra, { access_token: old.access_token, expires_in: live.token.exp - epoch() });
-    const [family, spare] = [live.token.grantId, ctx.oidc.grant];
-    if (!user || !family || !spare) return;
-    // Two devices that shared a rotating refresh token would be taken for a theft.
-    if (old.refresh_token && !rotatesRefreshToken(client) && (await tokens.refresh(old.refresh_token))) {
-      fresh.refresh_token = old.refresh_token;
-    } else if (fresh.refresh_token) await adopt(fresh.refresh_token, family);
-    await signIns.endGrant(user.id, spare.jti);
+    const isFirst = await sealedStore.add(key, newPair, ttl);
+    if (isFirst) return;
+
+    const earlier = await findReusable(ctx, key);
+    if (!earlier) return sealedStore.set(key, newPair, ttl);
+
+    await store.delete(tokenKey(answer.access_token));
+    const { extra: businessFields, exp, grantId } = earlier.record;
+    Object.assign(answer, businessFields, { access_token: earlier.pair.access_token, expires_in: exp - epoch() });
+    if (grantId) await joinEarlierGrant(ctx, earlier.pair, grantId);
   }
 
   return (ctx) => (clientOf(ctx).reuse_access_token ? reuse(ctx) : undefined);

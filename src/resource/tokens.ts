@@ -1,10 +1,15 @@
+// Checks a request's bearer token: a JWT by Menshen's published keys, and any other token by asking Menshen.
+
 import { createRemoteJWKSet, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
-import { ask, Denial, type Options, timeoutMs, unreachable, urlOf } from './menshen-api.ts';
+import { askMenshen, Denial, type Options, timeoutMs, unreachable, urlOf } from './menshen-api.ts';
 
-/** Menshen issues none longer. */
-const LONGEST_TOKEN = 30_000;
+/** Menshen issues no token that is longer. */
+const MAX_TOKEN_LENGTH = 30_000;
 
-/** Who is calling. A client's own token has no user fields, and `token_claims` may hold others back. */
+/**
+ * Who is calling, as their token says. A client's own token has no user fields, and `token_claims` may hold others
+ * back.
+ */
 export interface Auth {
   client_id: string;
   scopes: string[];
@@ -25,77 +30,122 @@ export interface Auth {
 
 type Claims = Record<string, unknown>;
 
-/** RFC 6750 section 3. */
-export function challenge(status: number, error: string, error_description: string, more = ''): Denial {
-  return new Denial(
-    status,
-    { error, error_description },
-    { 'WWW-Authenticate': `Bearer error="${error}", error_description="${error_description}"${more}` },
-  );
+interface Challenge {
+  status: number;
+  error: string;
+  description: string;
+  /** More attributes for the header, such as the `scope` that is needed. */
+  attributes?: Record<string, string>;
 }
 
-const invalidToken = (why: string) => challenge(401, 'invalid_token', why);
-
-function toAuth({ scope = [], sub, cnf, ...fields }: Claims): Auth {
-  // Taken as a bearer token, it would be of use to a thief, which binding it was meant to prevent.
-  if (cnf) throw invalidToken('this API does not take DPoP-bound tokens');
-  const scopes = Array.isArray(scope) ? scope : String(scope).split(' ');
-  // A JWT with no user has the client's id for its `sub`.
-  const isClients = sub === fields.client_id && fields.user_id === undefined;
-  return { authorities: [], ...fields, sub: isClients ? undefined : sub, scopes } as unknown as Auth;
+/** Makes a refusal whose WWW-Authenticate header says what is wrong with the token (RFC 6750 section 3). */
+export function challenge({ status, error, description, attributes }: Challenge): Denial {
+  const body = { error, error_description: description };
+  const pairs = Object.entries({ ...body, ...attributes }).map(([name, value]) => `${name}="${value}"`);
+  return new Denial(status, body, { 'WWW-Authenticate': `Bearer ${pairs.join(', ')}` });
 }
 
-export function createTokenCheck(options: Options): (authorization: string | undefined) => Promise<Auth> {
-  const { audience, clientId, tenantId } = options;
-  // A number past 2^53 has been rounded, perhaps to another tenant's id.
-  if (
-    tenantId !== undefined &&
-    !(typeof tenantId === 'number' ? Number.isSafeInteger(tenantId) : /^\S+$/.test(String(tenantId ?? '')))
-  ) {
+const invalidToken = (description: string) => challenge({ status: 401, error: 'invalid_token', description });
+
+/** A number past 2^53 has been rounded, perhaps to another tenant's id. */
+function isUsableTenantId(tenantId: Options['tenantId']): boolean {
+  if (typeof tenantId === 'number') return Number.isSafeInteger(tenantId);
+  return /^\S+$/.test(String(tenantId ?? ''));
+}
+
+function assertUsableOptions({ audience, clientId, tenantId }: Options): void {
+  if (tenantId !== undefined && !isUsableTenantId(tenantId)) {
     throw new TypeError(
       'tenantId must be a whole number, or a string if it has more than 15 digits or is an external id',
     );
   }
-  if (!audience && !clientId)
+  if (!audience && !clientId) {
     throw new TypeError('menshen/resource needs an audience (for JWTs) or a clientId (for any token)');
-  const issuer = options.issuer.replace(/\/$/, '');
+  }
+}
+
+function bearerTokenIn(authorization: string): string {
+  if (!/^bearer( |$)/i.test(authorization)) {
+    throw new Denial(401, { error_description: 'send a bearer token' }, { 'WWW-Authenticate': 'Bearer' });
+  }
+  const token = authorization.match(/^bearer +([\w.~+/-]+=*)$/i)?.[1];
+  if (!token || token.length > MAX_TOKEN_LENGTH) {
+    throw challenge({ status: 400, error: 'invalid_request', description: 'the Authorization header is malformed' });
+  }
+  return token;
+}
+
+/** Makes the function that verifies a JWT by Menshen's published keys, and gives its claims. */
+function createOfflineCheck(options: Options): (token: string) => Promise<Claims> {
+  const expected = {
+    issuer: options.issuer.replace(/\/$/, ''),
+    audience: options.audience,
+    algorithms: ['RS256'],
+    // An ID token has no client_id, and so cannot pass for an access token.
+    requiredClaims: ['exp', 'client_id'],
+  };
   const keys = createRemoteJWKSet(urlOf(options, '/oauth/jwks'), { timeoutDuration: timeoutMs(options) });
 
-  async function offline(token: string): Promise<Claims> {
-    const findKey: JWTVerifyGetKey = (...args) =>
-      keys(...args).catch((error) => {
-        throw error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWKSMultipleMatchingKeys
-          ? error
-          : unreachable(error);
-      });
-    // An ID token has no client_id, and so cannot pass for an access token.
-    const expected = { issuer, audience, algorithms: ['RS256'], requiredClaims: ['exp', 'client_id'] };
-    const { payload } = await jwtVerify(token, findKey, expected).catch((error) => {
-      throw error instanceof Denial ? error : invalidToken('the token is expired, forged or for another API');
-    });
-    return payload;
-  }
+  const findKey: JWTVerifyGetKey = async (header, token) => {
+    try {
+      return await keys(header, token);
+    } catch (error) {
+      const isTokensFault =
+        error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWKSMultipleMatchingKeys;
+      throw isTokensFault ? error : unreachable(error);
+    }
+  };
 
-  async function online(token: string): Promise<Claims> {
-    if (!clientId) throw invalidToken('this API takes only JWTs');
-    const { active, user_name, aud_exclusive, ...claims } = await ask(options, '/oauth/check_token', { token });
-    if (claims.error) throw invalidToken('the token is unknown, expired or revoked');
-    if (active !== true) throw unreachable(new Error('the answer to check_token is not that of Menshen'));
-    if (audience ? !(claims.aud as string[] | undefined)?.includes(audience) : aud_exclusive)
-      throw invalidToken('the token is for another API');
-    return claims;
-  }
+  return async (token) => {
+    try {
+      const { payload } = await jwtVerify(token, findKey, expected);
+      return payload;
+    } catch (error) {
+      throw error instanceof Denial ? error : invalidToken('the token is expired, forged or for another API');
+    }
+  };
+}
+
+/** Asks Menshen about a token, and gives its claims. */
+async function checkOnline(options: Options, token: string): Promise<Claims> {
+  const { audience, clientId } = options;
+  if (!clientId) throw invalidToken('this API takes only JWTs');
+
+  const { active, user_name, aud_exclusive, ...claims } = await askMenshen(options, '/oauth/check_token', { token });
+  if (claims.error) throw invalidToken('the token is unknown, expired or revoked');
+  if (active !== true) throw unreachable(new Error('the answer to check_token is not that of Menshen'));
+
+  // An API with no audience of its own takes any token, unless Menshen says that it is for certain APIs alone.
+  const isForThisApi = audience ? (claims.aud as string[] | undefined)?.includes(audience) : !aud_exclusive;
+  if (!isForThisApi) throw invalidToken('the token is for another API');
+  return claims;
+}
+
+function toAuth({ scope = [], sub, cnf, ...fields }: Claims): Auth {
+  // If a bound token were taken as a bearer token, a thief could use it, which the binding was meant to prevent.
+  if (cnf) throw invalidToken('this API does not take DPoP-bound tokens');
+
+  const scopes = Array.isArray(scope) ? scope : String(scope).split(' ');
+  // A JWT with no user has the client's id for its `sub`.
+  const isClientsOwn = sub === fields.client_id && fields.user_id === undefined;
+  return { authorities: [], ...fields, sub: isClientsOwn ? undefined : sub, scopes } as unknown as Auth;
+}
+
+/** Makes the function that says who is calling, from an Authorization header. That function refuses by a `Denial`. */
+export function createTokenCheck(options: Options): (authorization: string | undefined) => Promise<Auth> {
+  assertUsableOptions(options);
+  const { audience, tenantId } = options;
+  const checkOffline = createOfflineCheck(options);
 
   return async (authorization = '') => {
-    if (!/^bearer( |$)/i.test(authorization)) {
-      throw new Denial(401, { error_description: 'send a bearer token' }, { 'WWW-Authenticate': 'Bearer' });
-    }
-    const token = authorization.match(/^bearer +([\w.~+/-]+=*)$/i)?.[1];
-    if (!token || token.length > LONGEST_TOKEN)
-      throw challenge(400, 'invalid_request', 'the Authorization header is malformed');
-    const auth = toAuth(await (audience && token.includes('.') ? offline(token) : online(token)));
-    if (tenantId !== undefined && String(auth.tenant_id) !== String(tenantId))
+    const token = bearerTokenIn(authorization);
+    const isJwt = token.includes('.');
+    const claims = audience && isJwt ? await checkOffline(token) : await checkOnline(options, token);
+
+    const auth = toAuth(claims);
+    if (tenantId !== undefined && String(auth.tenant_id) !== String(tenantId)) {
       throw invalidToken('the token is for another tenant');
+    }
     return auth;
   };
 }

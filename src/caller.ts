@@ -1,17 +1,22 @@
-/** Who is asking, as the logic sees it. A page or an API route fills in what it knows. */
+/** Who sent a request, as the logic sees it, without HTTP. A page or an API route fills in what it knows. */
 export interface Caller {
+  /** The IP address. */
   address: string;
+  /** The User-Agent header. */
   agent?: string;
-  /** The languages that they read, the best first. */
+  /** The languages that the caller reads, the preferred one first. */
   languages?(): string[];
   clientId?: string;
-  /** What codes belong to: an app's `deviceId` or a browser's cookie. */
+  /** The app or browser that one-time codes and captchas are tied to. `appDevice` or `browserDevice` makes it. */
   device?: string;
-  /** What a hosted page's captcha belongs to, in place of the device. */
+  /** The browser tab that a hosted page's captcha is tied to, in place of the device. */
   tab?: string;
   /** This request has already passed a captcha, which is used up now. */
   solvedCaptcha?: boolean;
 }
 
+/** The `device` of an app, from its `deviceId` header. The prefix keeps an app from posing as a browser. */
 export const appDevice = (deviceId: string | undefined) => (deviceId ? `app:${deviceId}` : undefined);
+
+/** The `device` of a browser, from the id in its cookie. */
 export const browserDevice = (browserId: string) => `browser:${browserId}`;

@@ -6,19 +6,20 @@ interface RefusalInit {
   status: number;
   /** The code of RFC 6749 section 5.2, or of the RFC that governs the route. */
   error: string;
-  /** For programs, and the key under which the pages translate it. */
+  /** Why the request was refused, for programs. It is also the key of the pages' translated message. */
   reason: RefusalReason;
-  /** For people. It never holds a secret. */
+  /** Why the request was refused, for people. It never holds a secret. */
   description: string;
   /** The parameter or form field at fault. */
   field?: string;
+  /** The seconds after which the same request may pass. */
   retryAfter?: number;
   /** More members for the answer, such as `signupTicket`. */
   details?: Record<string, unknown>;
   cause?: unknown;
 }
 
-/** An expected "no". The API, the pages and the commands each tell it in their own way. */
+/** An expected "no" to a request. The API, the pages and the commands each present it in their own way. */
 export class Refusal extends Error {
   readonly status: number;
   readonly error: string;
@@ -41,7 +42,7 @@ export class Refusal extends Error {
   }
 }
 
-/** The operator's mistake: a settings file, a command's argument, the state of the home folder. */
+/** A mistake of the operator's: in a settings file, a command's argument, or the state of the home folder. */
 export class SetupError extends Error {
   override name = 'SetupError';
 }
@@ -61,7 +62,10 @@ export const invalidGrant = (reason: RefusalReason, description: string, particu
 export const forbidden = (reason: RefusalReason, description: string) =>
   new Refusal({ status: 403, error: 'access_denied', reason, description });
 
-/** 401: the sign-in is too old for this request (RFC 9470). `maxAge` is the greatest age of a sign-in that will do, in seconds, where that is not the usual one. */
+/**
+ * 401: the sign-in is too old for this request (RFC 9470). `maxAge` is the greatest age of a sign-in that will do, in
+ * seconds. It is given only where it differs from the usual limit.
+ */
 export function signInAgain(maxAge?: number): Refusal {
   const error = 'insufficient_user_authentication';
   const details = maxAge === undefined ? undefined : { max_age: maxAge };
@@ -76,7 +80,7 @@ export const notFound = (reason: RefusalReason, description: string) =>
 export const conflict = (reason: RefusalReason, description: string, field?: string) =>
   new Refusal({ status: 409, error: 'conflict', reason, description, field });
 
-/** 409, for a change that users ask for themselves, and that a sign-out has overtaken. */
+/** 409: a user asked for a change to their own account, and was signed out before it was made. */
 export const signedOut = () => conflict('signed_out', 'the user was signed out meanwhile');
 
 /** 429: a limit is used up. `retryAfter` is in seconds. */
@@ -88,8 +92,10 @@ export const unavailable = (reason: RefusalReason, description: string, cause?: 
   new Refusal({ status: 503, error: 'temporarily_unavailable', reason, description, retryAfter: 1, cause });
 
 /** Whether something that was thrown is a refusal and, if `reasons` are given, has one of them. */
-export const isRefusal = (error: unknown, ...reasons: RefusalReason[]): error is Refusal =>
-  error instanceof Refusal && (reasons.length === 0 || reasons.includes(error.reason));
+export function isRefusal(error: unknown, ...reasons: RefusalReason[]): error is Refusal {
+  if (!(error instanceof Refusal)) return false;
+  return reasons.length === 0 || reasons.includes(error.reason);
+}
 
 /** Whether a refusal says "not now" rather than "no", so that the same request may pass later. */
 export const isTemporary = ({ status }: Refusal) => status === 429 || status === 503;

@@ -1,3 +1,5 @@
+// What `import … from "menshen"` gives: the server, and the types and refusals for writing hooks.
+
 export type { AuditEvent } from './audit/trail.ts';
 export { invalidGrant, unavailable } from './hook-refusals.ts';
 export type {

@@ -1,10 +1,11 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 
-const load = createRequire(import.meta.url);
-const root = dirname(load.resolve('menshen/package.json'));
+const require = createRequire(import.meta.url);
+const root = dirname(require.resolve('menshen/package.json'));
 
-export const VERSION: string = load('menshen/package.json').version;
+/** Menshen's version, from its package.json. */
+export const VERSION: string = require('menshen/package.json').version;
 
-/** A file that ships with Menshen, whether this code runs from `src` or from `dist`. */
+/** The path of a file that ships with Menshen, whether this code runs from `src` or from `dist`. */
 export const packageFile = (...path: string[]) => join(root, ...path);

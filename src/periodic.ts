@@ -1,8 +1,9 @@
 import type { Logger } from './log.ts';
 
 /**
- * Runs `task` every `seconds`, one run at a time. A failure is logged, once until it changes, and the next run goes
- * ahead. The function returned stops it, and waits for a run under way.
+ * Runs `task` every `seconds`, one run at a time. If a run fails, `failure` is logged and the next run goes ahead. The
+ * same error is not logged twice in a row. The function that this returns stops the timer, and waits for a run that is
+ * under way.
  */
 export function every(seconds: number, log: Logger, failure: string, task: () => Promise<void>): () => Promise<void> {
   let running: Promise<void> | undefined;
@@ -13,13 +14,15 @@ export function every(seconds: number, log: Logger, failure: string, task: () =>
       await task();
       lastMessage = undefined;
     } catch (err) {
-      if ((err as Error).message !== lastMessage) log.error({ err }, failure);
-      lastMessage = (err as Error).message;
+      const { message } = err as Error;
+      if (message !== lastMessage) log.error({ err }, failure);
+      lastMessage = message;
     }
   }
 
   const timer = setInterval(() => {
-    running ??= run().finally(() => {
+    if (running) return;
+    running = run().finally(() => {
       running = undefined;
     });
   }, seconds * 1000).unref();

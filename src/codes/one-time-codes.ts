@@ -129,8 +129,8 @@ export function createOneTimeCodes({
       const address = parse(scope);
       if (channel === 'sms') assertReachable(address);
       await anonymousLimit.spend(caller);
-      const allowance = await captchas.allowance(captchaMode, caller, imageCode);
-      const send = { tenantId, address, audience, allowance, hasUser: await hasUser(address) };
+      const captchaDueAfter = await captchas.checkOrDefer(captchaMode, caller, imageCode);
+      const send = { tenantId, address, audience, captchaDueAfter, hasUser: await hasUser(address) };
       const { delivers, isWithheld, takeBack } = await limits[channel].reserve(send, caller);
       const subject = { tenantId, details: { [CHANNELS[channel].address]: MASKS[channel](address), purpose } };
       if (isWithheld) audit(`${channel}.withheld`, caller, subject);

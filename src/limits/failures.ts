@@ -1,64 +1,94 @@
+// Limits that count only the tries that fail, such as wrong passwords.
+//
+// Whether a try fails is known only after its check, which is slow. If we only read the count before and raised it after,
+// a hundred guesses sent at once would all read zero. So each limit has a second counter, of the checks under way, and
+// that counter has only as many places as the limit has failures left. A burst then gets no more tries than a queue
+// would, and right tries that come at once wait for each other instead of being refused.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { rateLimited } from '../errors.ts';
+import { storeKey } from '../state/keys.ts';
 import type { Store } from '../state/store.ts';
-import { captchaRequired, type Limit, limitReached } from './limit.ts';
+import { captchaRequired, isUsedUp, type Limit, limitReached, NO_CAPTCHA_DUE, trySpend } from './limit.ts';
 
-/** Frees the places of a node that was killed in mid-check. */
-const PENDING_TTL = 30;
-const WAIT = { stepMs: 25, steps: 120 };
+/** In seconds. It frees the places of a node that was killed in mid-check. */
+const PLACE_TTL = 30;
+/** A try waits for a place for about three seconds. */
+const POLL_MS = 25;
+const MOST_POLLS = 120;
 
-/** A limit on failures, with the count that was last read. */
-export type Tally = Limit & { failures: number };
+/** A limit on failures, together with its count. */
+export interface Tally extends Limit {
+  /** The count as it was last read. `runCheck` reads it anew just before the check, and does not add that check's failure. */
+  failures: number;
+}
 
+/** Runs checks within limits on their failures. */
 export type FailureLimits = ReturnType<typeof createFailureLimits>;
 
-/** Limits that count only failures, and still hold exactly when many tries come at once. */
-export function createFailureLimits(store: Store) {
-  const pendingKey = (tally: Tally) => `pending:${tally.key}`;
+const placesKey = (tally: Tally) => storeKey('pending', tally.key);
 
-  /** `allowance` is how many failures may have gone before without a captcha. */
-  async function refuseIfSpent(tally: Tally, allowance = Number.POSITIVE_INFINITY) {
+/** Makes the limits on failures, which hold exactly even when many tries come at once. */
+export function createFailureLimits(store: Store) {
+  /** Reads how many failures a limit has counted. */
+  async function read(limit: Limit): Promise<Tally> {
+    return { ...limit, failures: await store.count(limit.key) };
+  }
+
+  /** Refuses with a 429 if the tally has no failure left. */
+  async function refuseIfUsedUp(tally: Tally): Promise<void> {
     if (tally.failures >= tally.most) throw await limitReached(store, tally);
-    if (tally.failures >= allowance) throw captchaRequired();
+  }
+
+  /** Whether at least one of these limits has no failure left. */
+  async function isAnyUsedUp(limits: Limit[]): Promise<boolean> {
+    const usedUp = await Promise.all(limits.map((limit) => isUsedUp(store, limit)));
+    return usedUp.includes(true);
   }
 
   /**
-   * Takes a place among the checks under way, of which there are as many as there are failures left. So a burst gets
-   * no more tries than a queue, and good tries at once wait for each other instead of being refused.
+   * Runs `check` and gives its result. If that is `false`, one failure is counted against every tally. It refuses without
+   * running the check if a tally is used up, or has reached `captchaDueAfter`. A check that throws counts no failure.
    */
-  async function takePlace(tally: Tally, allowance: number) {
-    for (let step = 0; step < WAIT.steps; step++) {
-      await refuseIfSpent(tally, allowance);
-      const before = tally.failures;
-      const placed = await store.reserve(pendingKey(tally), Math.min(tally.most, allowance) - before, PENDING_TTL);
-      if (!placed) await sleep(WAIT.stepMs);
+  async function runCheck(
+    tallies: Tally[],
+    check: () => Promise<boolean>,
+    { captchaDueAfter = NO_CAPTCHA_DUE } = {},
+  ): Promise<boolean> {
+    const placed: Tally[] = [];
+    try {
+      for (const tally of tallies) {
+        await waitForPlace(tally, captchaDueAfter);
+        placed.push(tally);
+      }
+      const passed = await check();
+      // The failure is counted before the places are given back, so whoever takes one of them next will see it.
+      if (!passed) await Promise.all(tallies.map((tally) => trySpend(store, tally)));
+      return passed;
+    } finally {
+      await Promise.all(placed.map((tally) => store.release(placesKey(tally))));
+    }
+  }
+
+  /** Takes a place among the tally's checks under way, and leaves `tally.failures` up to date. */
+  async function waitForPlace(tally: Tally, captchaDueAfter: number): Promise<void> {
+    for (let poll = 0; poll < MOST_POLLS; poll++) {
+      await refuseIfUsedUp(tally);
+      if (tally.failures >= captchaDueAfter) throw captchaRequired();
+
+      const failuresBefore = tally.failures;
+      const places = Math.min(tally.most, captchaDueAfter) - failuresBefore;
+      const hasPlace = await store.reserve(placesKey(tally), places, PLACE_TTL);
+      if (!hasPlace) await sleep(POLL_MS);
+
       tally.failures = await store.count(tally.key);
-      if (placed && tally.failures <= before) return;
-      if (placed) await store.release(pendingKey(tally));
+      if (!hasPlace) continue;
+      if (tally.failures <= failuresBefore) return;
+      // Another check has failed meanwhile, so there were fewer places than we thought. Give ours back and start again.
+      await store.release(placesKey(tally));
     }
     throw rateLimited(tally.reason, 'too many sign-ins at once', 1);
   }
 
-  return {
-    read: async (limit: Limit): Promise<Tally> => ({ ...limit, failures: await store.count(limit.key) }),
-    refuseIfSpent,
-    isAnySpent: async (limits: Limit[]) =>
-      (await Promise.all(limits.map(async ({ key, most }) => (await store.count(key)) >= most))).includes(true),
-
-    /** Runs `check` if every tally has a failure left, and counts one against each if it gives `false`. */
-    async attempt(tallies: Tally[], check: () => Promise<boolean>, allowance = Number.POSITIVE_INFINITY) {
-      const placed: Tally[] = [];
-      try {
-        for (const tally of tallies) {
-          await takePlace(tally, allowance);
-          placed.push(tally);
-        }
-        const passed = await check();
-        if (!passed) await Promise.all(tallies.map(({ key, most, window }) => store.reserve(key, most, window)));
-        return passed;
-      } finally {
-        await Promise.all(placed.map((tally) => store.release(pendingKey(tally))));
-      }
-    },
-  };
+  return { read, refuseIfUsedUp, isAnyUsedUp, runCheck };
 }

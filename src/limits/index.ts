@@ -14,6 +14,7 @@ import { createLockout } from './lockout.ts';
 import { createNoticeLimits } from './notices.ts';
 import { createSendLimits } from './sends.ts';
 
+/** Every limit that the nodes share, and the ways to lift those that are not one user's. */
 export type Limits = ReturnType<typeof createLimits>;
 
 interface Parts {
@@ -24,7 +25,7 @@ interface Parts {
   listTenants(): Promise<{ id: Id }[]>;
 }
 
-/** Every limit that the nodes share, and the ways to lift those that are not one user's. */
+/** Makes all the limits, over one store. */
 export function createLimits({ settings, store, vault, audit, listTenants }: Parts) {
   const addressLimits = createAddressLimits(settings, store, vault);
   const failureLimits = createFailureLimits(store);
@@ -42,15 +43,18 @@ export function createLimits({ settings, store, vault, audit, listTenants }: Par
     sends,
     notices: createNoticeLimits(codeSettingsOf(settings, 'email'), store, vault),
 
-    async liftAddress(typed: string, origin: Origin) {
+    /** Forgets every count of one IP address, as an administrator has typed it. */
+    async liftAddress(typed: string, origin: Origin): Promise<void> {
       const address = normalizeAddress(typed.trim());
       if (!address) throw invalidRequest('address_invalid', 'address must be one IP address', { field: 'address' });
       await addressLimits.lift(address);
       audit('limits.lifted', origin, { details: { address } });
     },
 
-    async liftTotals(origin: Origin) {
-      const tenantIds = (await listTenants()).map(({ id }) => id);
+    /** Forgets the totals of anonymous requests and of codes, with each tenant's share. */
+    async liftTotals(origin: Origin): Promise<void> {
+      const tenants = await listTenants();
+      const tenantIds = tenants.map(({ id }) => id);
       await Promise.all([anonymous.liftTotal(), sends.sms.liftTotal(tenantIds), sends.email.liftTotal(tenantIds)]);
       audit('limits.lifted', origin, { details: { totals: true } });
     },

@@ -1,3 +1,8 @@
+// The password proof: it takes a name and a password, and gives the user whose they are, or refuses. Start at `prove`.
+//
+// A name that nobody has takes the same steps and gets the same refusal, so the answer does not tell who has an account.
+// Whether the user is disabled, or needs a second factor, is decided afterwards, by the gate (`authenticate.ts`).
+
 import type { Users } from '../accounts/directory.ts';
 import type { User } from '../accounts/user.ts';
 import type { Audit } from '../audit/event.ts';
@@ -9,18 +14,23 @@ import { emailKey } from '../values/email.ts';
 import type { Id } from '../values/id.ts';
 import { asMobile } from '../values/mobile.ts';
 import type { Attempt } from './attempt.ts';
-import type { Candidate, PasswordChecks, Verdict } from './password-checks.ts';
+import type { Candidate, PasswordChecks, WrongPassword } from './password-checks.ts';
 import { aim, type Basis, firstProof, type Proved } from './proof.ts';
 
+/** What someone sends to sign in with a password. */
 export interface PasswordCredentials {
+  /** A username, a mobile or a verified email. */
   username: string;
   password: string;
+  /** The answer to a captcha. */
   imageCode?: string;
 }
 
+/** Proves who someone is by their name and password. */
 export type PasswordProof = ReturnType<typeof createPasswordProof>;
 
 interface Parts {
+  /** For `defaultRegion`, by which a mobile without a country code is read. */
   settings: Settings['sms'];
   users: Users;
   checks: PasswordChecks;
@@ -29,118 +39,145 @@ interface Parts {
   audit: Audit;
 }
 
-/** What typed text can name. */
+/** The accounts that a typed name can stand for. A "contact" is a mobile or a verified email. */
 interface Candidates {
-  /** The account with that username, else the one with that mobile or verified email. It may not exist. */
+  /** The account with that username, or else the account with that contact. Its `user` is absent if there is neither. */
   named: Candidate;
-  /** The owner of that mobile or email, where another user has it as their username. */
+  /** A second account, only in the rare case that the name is one user's username and another user's contact. */
   contactOwner?: Candidate;
 }
 
-const badCredentials = () =>
-  invalidGrant('bad_credentials', 'the username or password is wrong', { field: 'password' });
+/** Makes the password proof. */
+export function createPasswordProof({ settings, users, checks, addressLimits, captchas, audit }: Parts) {
+  /** Gives the record that the user has shown their password. A wrong password is refused as `bad_credentials`. */
+  async function prove(attempt: Attempt, credentials: PasswordCredentials): Promise<Proved> {
+    const { username, password, imageCode } = credentials;
 
-/** Whether a limit on one account has turned a guess away unchecked. */
-const isTurnedAway = (error: unknown): error is Refusal =>
-  isRefusal(error, 'lockout_account', 'lockout_address', 'captcha_required');
+    // 1. Find the account that the name stands for. If there is none, carry on as if there were.
+    const { named, contactOwner } = await findCandidates(attempt.tenantId, username);
+    if (contactOwner) return proveEitherAccount(attempt, { named, contactOwner }, credentials);
 
-/** What a user has proved by showing their password, or by choosing it for a new account. */
+    // 2. Refuse with a 429 if there have been too many wrong passwords, for this account or from this IP address.
+    const admission = await checks.admit(attempt, named);
+
+    // 3. Check the captcha, if one was sent or is always due. That uses it up, which is why the lockout comes first.
+    // If a captcha is due only after some failures and none was sent, this gives their number for step 4 to enforce.
+    const captchaDueAfter = await captchas.checkOrDefer(attempt.captchaMode, attempt.caller, imageCode);
+
+    // 4. Check the password against our hash or at the LDAP directory. The lockout counts it if it is wrong.
+    const verdict = await checks.checkPassword(attempt, { candidate: named, password, admission, captchaDueAfter });
+    if (!verdict.isRight) {
+      auditIfLockedOut(attempt, verdict);
+      throw aim(badCredentials(), verdict.user);
+    }
+
+    return provedByPassword(verdict.user);
+  }
+
+  /** Looks the typed name up as a username and as a contact. */
+  async function findCandidates(tenantId: Id, typedName: string): Promise<Candidates> {
+    const mobile = asMobile(typedName, settings.defaultRegion);
+    const email = emailKey(typedName);
+    const [byUsername, byContact] = await Promise.all([
+      users.findByUsername(tenantId, typedName),
+      findByContact(tenantId, { mobile, email }),
+    ]);
+
+    const user = byUsername ?? byContact;
+    if (!user) {
+      // All the spellings of an unknown contact share one lockout, as those of a known contact do. No username has a NUL,
+      // so nobody can sign up under the name that this lockout has.
+      const contact = mobile ?? email;
+      const lockoutName = contact ? `\0${contact}` : typedName;
+      return { named: { user: undefined, typedName, lockoutName } };
+    }
+
+    const named = { user, typedName, lockoutName: user.username };
+    if (!byContact || byContact.id === user.id) return { named };
+    return { named, contactOwner: { user: byContact, lockoutName: byContact.username } };
+  }
+
+  async function findByContact(tenantId: Id, { mobile, email }: { mobile?: string; email?: string }) {
+    if (mobile) return users.findByMobile(tenantId, mobile);
+    if (email) return users.findByEmail(tenantId, email);
+    return undefined;
+  }
+
+  /**
+   * Steps 2 to 4 for the rare case in which the name is one user's username and another user's contact. Anyone may take a
+   * number as their username, and that must not keep the number's owner out. So the password is tried at each of the two
+   * accounts, within that account's own lockout, until it fits one.
+   *
+   * A miss at the first account counts as a wrong password there even if the password then fits the second. Otherwise the
+   * second account's user could guess at the first without limit, by setting their own password to each guess.
+   */
+  async function proveEitherAccount(
+    attempt: Attempt,
+    candidates: Required<Candidates>,
+    credentials: PasswordCredentials,
+  ): Promise<Proved> {
+    const { password, imageCode } = credentials;
+
+    // One captcha serves both accounts, so here it comes before their lockouts.
+    const captchaDueAfter = await captchas.checkOrDefer(attempt.captchaMode, attempt.caller, imageCode);
+
+    // If neither fits, the caller hears what the username's account alone would say, and cannot tell that there is another.
+    let refusal = badCredentials();
+    for (const candidate of await likelierFirst(attempt, candidates)) {
+      try {
+        const admission = await checks.admit(attempt, candidate);
+        const verdict = await checks.checkPassword(attempt, { candidate, password, admission, captchaDueAfter });
+        if (verdict.isRight) return provedByPassword(verdict.user);
+        auditIfLockedOut(attempt, verdict);
+      } catch (error) {
+        // A limit on one account must not keep the other from being tried.
+        if (!isRefusedByLimit(error)) throw error;
+        if (candidate === candidates.named) refusal = error;
+      }
+    }
+    throw aim(refusal, candidates.named.user);
+  }
+
+  /**
+   * The order in which to try two accounts. The username's comes first, unless only the contact's owner has signed in from
+   * the caller's IP address before. That keeps the owner's everyday sign-ins from counting as guesses at the other account.
+   */
+  async function likelierFirst(attempt: Attempt, { named, contactOwner }: Required<Candidates>): Promise<Candidate[]> {
+    const [isNamedFamiliar, isContactOwnerFamiliar] = await Promise.all([
+      checks.isFamiliar(attempt, named),
+      checks.isFamiliar(attempt, contactOwner),
+    ]);
+    if (isContactOwnerFamiliar && !isNamedFamiliar) return [contactOwner, named];
+    return [named, contactOwner];
+  }
+
+  /** Records the one wrong password with which a lockout begins. The refused sign-in itself is recorded by the gate. */
+  function auditIfLockedOut({ tenantId, caller }: Attempt, { user, usedUpLimit }: WrongPassword): void {
+    if (!usedUpLimit) return;
+    audit('signin.locked_out', caller, { tenantId, userId: user?.id, details: { reason: usedUpLimit.reason } });
+  }
+
+  /** Whether the sign-in page should show a captcha. No name has been typed yet, so only the IP address's failures count. */
+  async function captchaIsDue({ captchaMode, caller }: Attempt): Promise<boolean> {
+    const failures = await addressLimits.used('wrongPasswords', caller);
+    return captchas.isDue(captchaMode, failures);
+  }
+
+  return { prove, captchaIsDue };
+}
+
+/** The record that a user has shown their password, or has chosen it for a new account. */
 export function provedByPassword(user: User): Proved {
+  // A directory's password proves an entry there, so the proof lasts only while that entry is still this user's.
   const restsOn: Basis[] = user.ldapEntryId === null ? [] : [{ kind: 'ldap_entry', entryId: user.ldapEntryId }];
   return firstProof(user, { method: 'password', amr: ['pwd'], restsOn });
 }
 
-/** A password, with a username, a mobile or a verified email. */
-export function createPasswordProof({ settings, users, checks, addressLimits, captchas, audit }: Parts) {
-  async function findByContact(tenantId: Id, mobile: string | undefined, email: string | undefined) {
-    if (mobile) return users.findByMobile(tenantId, mobile);
-    return email ? users.findByEmail(tenantId, email) : undefined;
-  }
+function badCredentials(): Refusal {
+  return invalidGrant('bad_credentials', 'the username or password is wrong', { field: 'password' });
+}
 
-  async function lookUp(tenantId: Id, typed: string): Promise<Candidates> {
-    const mobile = asMobile(typed, settings.defaultRegion);
-    const email = emailKey(typed);
-    const [byName, byContact] = await Promise.all([
-      users.findByUsername(tenantId, typed),
-      findByContact(tenantId, mobile, email),
-    ]);
-
-    const user = byName ?? byContact;
-    const contact = mobile ?? email;
-    // No username has a NUL, so nobody can sign up under the name that counts for an unknown number.
-    const unknownName = contact ? `\0${contact}` : typed;
-    const named = { user, typed, countsAs: user?.username ?? unknownName };
-    if (!byContact || byContact.id === user?.id) return { named };
-    return { named, contactOwner: { user: byContact, countsAs: byContact.username } };
-  }
-
-  /** Notes the guess that has used up a limit. */
-  function noteLockout({ tenantId, caller }: Attempt, { aimedAt: user, guess }: Verdict): void {
-    if (!guess.lockedOut) return;
-    audit('signin.locked_out', caller, { tenantId, userId: user?.id, details: { reason: guess.lockedOut.reason } });
-  }
-
-  async function checkOne(attempt: Attempt, named: Candidate, credentials: PasswordCredentials): Promise<User> {
-    // The lockout comes first, so that a captcha is not used up for nothing.
-    const check = await checks.begin(attempt, named);
-    const allowance = await captchas.allowance(attempt.captchaMode, attempt.caller, credentials.imageCode);
-    const verdict = await check(credentials.password, allowance);
-    if (verdict.user) return verdict.user;
-    noteLockout(attempt, verdict);
-    throw aim(badCredentials(), verdict.aimedAt);
-  }
-
-  /** Gives the refusal as a value if the account's limits turn the guess away, so that another account can be tried. */
-  async function tryWithinLimits(attempt: Attempt, candidate: Candidate, password: string, allowance: number) {
-    try {
-      const check = await checks.begin(attempt, candidate);
-      const verdict = await check(password, allowance);
-      noteLockout(attempt, verdict);
-      return verdict;
-    } catch (error) {
-      if (isTurnedAway(error)) return error;
-      throw error;
-    }
-  }
-
-  /** The likelier account comes first, so that one person's right passwords do not count as guesses at the other's. */
-  async function inOrderToTry(attempt: Attempt, { named, contactOwner }: Required<Candidates>): Promise<Candidate[]> {
-    const [isUsualForName, isUsualForContact] = await Promise.all([
-      checks.isFamiliar(attempt, named),
-      checks.isFamiliar(attempt, contactOwner),
-    ]);
-    return isUsualForContact && !isUsualForName ? [contactOwner, named] : [named, contactOwner];
-  }
-
-  /**
-   * Anyone may take a number as their username, and that must not keep the number's owner out. So each of the two
-   * accounts is tried within its own limits. A wrong guess at one counts even if the password is the other's, or
-   * that user could guess without limit by changing their own password.
-   */
-  async function checkBoth(attempt: Attempt, both: Required<Candidates>, credentials: PasswordCredentials) {
-    const { password, imageCode } = credentials;
-    const allowance = await captchas.allowance(attempt.captchaMode, attempt.caller, imageCode);
-
-    // A refusal is always the username's, and does not show that there is another account.
-    let refusal = badCredentials();
-    for (const candidate of await inOrderToTry(attempt, both)) {
-      const outcome = await tryWithinLimits(attempt, candidate, password, allowance);
-      if (!isRefusal(outcome) && outcome.user) return outcome.user;
-      if (isRefusal(outcome) && candidate === both.named) refusal = outcome;
-    }
-    throw aim(refusal, both.named.user);
-  }
-
-  return {
-    captchaIsDue: async ({ captchaMode, caller }: Attempt) =>
-      captchas.isDue(captchaMode, await addressLimits.used('wrongPasswords', caller)),
-
-    async prove(attempt: Attempt, credentials: PasswordCredentials): Promise<Proved> {
-      const { named, contactOwner } = await lookUp(attempt.tenantId, credentials.username);
-      const user = contactOwner
-        ? await checkBoth(attempt, { named, contactOwner }, credentials)
-        : await checkOne(attempt, named, credentials);
-      return provedByPassword(user);
-    },
-  };
+/** Whether a guess was turned away without its password being checked: by a lockout, or for want of a captcha. */
+function isRefusedByLimit(error: unknown): error is Refusal {
+  return isRefusal(error, 'lockout_account', 'lockout_address', 'captcha_required');
 }

@@ -116,7 +116,7 @@ export function createProviders(all: Provider[], { addressLimits, failureLimits,
   async function callFor<T>(caller: Caller, provider: Provider, work: (signal: AbortSignal) => T | Promise<T>) {
     const limit = addressLimits.limitFor('failedProviderCalls', caller);
     let answer: Promise<T> | undefined;
-    await failureLimits.attempt(limit ? [await failureLimits.read(limit)] : [], () => {
+    await failureLimits.runCheck(limit ? [await failureLimits.read(limit)] : [], () => {
       answer = call(provider, work);
       return answer.then(
         () => true,

@@ -38,8 +38,8 @@ export function createRegister(parts: Parts): Register {
     const { caller, captchaMode } = attempt;
     // With a ticket, the provider has shown that a person is there.
     if (!external) {
-      const allowance = await captchas.allowance(captchaMode, caller, credentials.imageCode);
-      if ((await addressLimits.used('wrongPasswords', caller)) >= allowance) throw captchaRequired();
+      const captchaDueAfter = await captchas.checkOrDefer(captchaMode, caller, credentials.imageCode);
+      if ((await addressLimits.used('wrongPasswords', caller)) >= captchaDueAfter) throw captchaRequired();
     }
     await addressLimits.spend('signUps', caller);
     const { username, password } = credentials;

@@ -160,7 +160,7 @@ export function createSelfRegisteredClients(parts: Parts) {
       if (!isRegisteredId(client.client_id)) return;
       await registeredClients.keepUntil(
         client.client_id,
-        expiryIn(lifetimes.longest(client, true) + settings.unusedTtl),
+        expiryIn(lifetimes.longest(client, { withRefreshToken: true }) + settings.unusedTtl),
       );
     },
   };

@@ -77,8 +77,8 @@ export function createProvider(parts: Parts): Provider {
   /** The one step that every grant takes just before it stores an access token. */
   function beforeIssuing(ctx: KoaContextWithOIDC, kind: string): Promise<void> | undefined {
     const client = clientOf(ctx);
-    if (client.self_registered) return selfRegistered.noteUse(client).then(() => families.cover(ctx));
-    if (kind === 'AccessToken') return families.cover(ctx);
+    if (client.self_registered) return selfRegistered.noteUse(client).then(() => families.extendGrant(ctx));
+    if (kind === 'AccessToken') return families.extendGrant(ctx);
     return client.tenant_id === undefined ? undefined : families.openForClient(ctx, client.tenant_id);
   }
 

@@ -1,3 +1,6 @@
+// A family is all the tokens that are issued under one grant. Each sign-in at a client has a grant of its own, and a user's
+// token is good only while its grant is stored. So the grant must be stored with the first tokens, and outlast the last.
+
 import type { Context } from 'koa';
 import { errors, type Grant, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Tenants, Users } from '../../accounts/directory.ts';
@@ -14,7 +17,11 @@ import { clientOf } from '../clients/entries.ts';
 import { oauthState } from '../state.ts';
 import { GRANT_MARGIN, getsRefreshToken, type Lifetimes, PENDING_GRANT_TTL } from './lifetimes.ts';
 
+/** The functions that open and extend the grants under which tokens are issued. */
 export type TokenFamilies = ReturnType<typeof createTokenFamilies>;
+
+/** What a new grant records of its sign-in: the scope, and when and how the user proved who they are. */
+type NewSignIn = { scope: string } & Pick<Provenance, 'authTime' | 'amr'>;
 
 interface Parts {
   users: Users;
@@ -24,70 +31,108 @@ interface Parts {
   lifetimes: Lifetimes;
 }
 
-/** Each sign-in has a grant of its own, which is the family of its tokens and lasts as long as they do. */
+/** Makes the functions that prepare for the issue of tokens, so that a change which races with it still ends them. */
 export function createTokenFamilies({ users, tenants, signIns, generations, lifetimes }: Parts) {
-  /** Comes before the account's last reading: see `createGenerations`. */
-  async function beginIssuance(ctx: Context, tenantId: Id, userId?: Id) {
-    oauthState(ctx).issuance = { tenantId, generation: await generations.current(tenantId, userId) };
+  /**
+   * Notes the generations that this request's tokens will copy. It must come before the last reading of the user or the
+   * tenant from the database: `createGenerations` says why.
+   */
+  async function noteGenerations(ctx: Context, tenantId: Id, userId?: Id) {
+    const generation = await generations.current(tenantId, userId);
+    oauthState(ctx).issuance = { tenantId, generation };
   }
 
-  /** The client's `max_sign_ins`. */
+  function newGrant(ctx: KoaContextWithOIDC, user: User, signIn: NewSignIn, { pending }: { pending: boolean }): Grant {
+    const { scope, authTime, amr } = signIn;
+    const client = clientOf(ctx);
+    const tokensTtl = lifetimes.longest(client, { withRefreshToken: getsRefreshToken(client) });
+
+    const grant = new ctx.oidc.provider.Grant({ accountId: user.id, clientId: client.client_id });
+    Object.assign(grant, {
+      // The id is set here and not by `save`, so that the tokens can be stored at the same time as the grant.
+      jti: randomToken(),
+      provenance: { stamp: user.stamp, address: addressOf(ctx), agent: agentOf(ctx), authTime, amr },
+      openedAt: Date.now(),
+      pending: pending || undefined,
+      exp: epoch() + (pending ? PENDING_GRANT_TTL : tokensTtl + GRANT_MARGIN),
+    });
+    grant.addOIDCScope(scope);
+    return grant;
+  }
+
+  /**
+   * Reads the user once more, after the grant is stored. A change that came after the first reading may have looked for
+   * the user's grants too early to find this one.
+   *
+   * A role's loss of a permission does not count here: the token check finds it, and the refresh token is good.
+   */
+  async function hasChangedMeanwhile(user: User): Promise<boolean> {
+    const userNow = await users.findById(user.id);
+    if (!stillSignedIn(userNow, user.stamp)) return true;
+    return losesAuthority(user.authorities, userNow.authorities);
+  }
+
+  /**
+   * Stores the grant of a new sign-in. `issue` stores its first tokens, in the same round trip. Without `issue`, the grant
+   * is pending: it waits for the exchange of a code.
+   */
+  async function open(
+    ctx: KoaContextWithOIDC,
+    user: User,
+    signIn: NewSignIn,
+    issue?: (grant: Grant) => Promise<void>,
+  ): Promise<Grant> {
+    await noteGenerations(ctx, user.tenantId, user.id);
+    const grant = newGrant(ctx, user, signIn, { pending: !issue });
+
+    // Both must have settled before the grant is ended, or a slow write would store it again.
+    const outcomes = await Promise.allSettled([grant.save(), issue?.(grant)]);
+    const failure = outcomes.find((outcome) => outcome.status === 'rejected');
+    if (failure) {
+      await signIns.endGrant(user.id, grant.jti);
+      throw failure.reason;
+    }
+
+    if (await hasChangedMeanwhile(user)) {
+      await signIns.endGrant(user.id, grant.jti);
+      throw new errors.InvalidGrant('the user was signed out, or changed meanwhile');
+    }
+    return grant;
+  }
+
+  /** Prepares for the own token of a client that is bound to a tenant. Such a token has no grant, and no family. */
+  async function openForClient(ctx: Context, tenantId: Id): Promise<void> {
+    await noteGenerations(ctx, tenantId);
+    const tenant = await tenants.find(tenantId);
+    if (tenant?.enabled === false) throw tenantDisabled();
+    oauthState(ctx).tenantExternalId = tenant?.externalId;
+  }
+
+  /** Makes the request's grant outlast the tokens that are about to be issued under it. */
+  async function extendGrant(ctx: KoaContextWithOIDC): Promise<void> {
+    const { params, entities, route } = ctx.oidc;
+    const grant = ctx.oidc.grant as Grant & { pending?: boolean };
+    const client = clientOf(ctx);
+
+    const keepsOldRefreshToken = params?.grant_type === 'refresh_token' && !entities.RotatedRefreshToken;
+    const withRefreshToken = getsRefreshToken(client) && !keepsOldRefreshToken;
+    const tokensEnd = epoch() + lifetimes.longest(client, { withRefreshToken });
+    const endsTooSoon = (grant.exp ?? 0) <= tokensEnd;
+    if (grant.pending || endsTooSoon) await signIns.extendGrant(grant.jti, tokensEnd + GRANT_MARGIN);
+
+    // This is for the implicit flow. The token endpoint does it later, since `reuse_access_token` may yet drop the grant.
+    if (route !== 'token') await endSurplus(ctx);
+  }
+
+  /** After a new sign-in, ends the user's oldest ones at this client, beyond the client's `max_sign_ins`. */
   function endSurplus(ctx: KoaContextWithOIDC): Promise<void> | undefined {
     const { client_id, max_sign_ins } = clientOf(ctx);
     const userId = ctx.oidc.account?.accountId;
-    if (!max_sign_ins || !userId || ctx.oidc.params?.grant_type === 'refresh_token') return undefined;
+    if (!max_sign_ins || !userId) return undefined;
+    if (ctx.oidc.params?.grant_type === 'refresh_token') return undefined;
+
     return signIns.keepNewestGrants(userId, client_id, ctx.oidc.grant?.jti, max_sign_ins);
   }
 
-  return {
-    endSurplus,
-
-    /** A client's own token has no family, and rests on the client's tenant alone. */
-    async openForClient(ctx: Context, tenantId: Id): Promise<void> {
-      await beginIssuance(ctx, tenantId);
-      const tenant = await tenants.find(tenantId);
-      if (tenant?.enabled === false) throw tenantDisabled();
-      oauthState(ctx).tenantExternalId = tenant?.externalId;
-    },
-
-    /** `issue` stores the grant's tokens, in the same round trip. Without it, the grant waits for a code's exchange. */
-    async open(
-      ctx: KoaContextWithOIDC,
-      user: User,
-      { scope, authTime, amr }: { scope: string } & Pick<Provenance, 'authTime' | 'amr'>,
-      issue?: (grant: Grant) => Promise<void>,
-    ): Promise<Grant> {
-      await beginIssuance(ctx, user.tenantId, user.id);
-      const client = clientOf(ctx);
-      const grant = Object.assign(new ctx.oidc.provider.Grant({ accountId: user.id, clientId: client.client_id }), {
-        jti: randomToken(),
-        provenance: { stamp: user.stamp, address: addressOf(ctx), agent: agentOf(ctx), authTime, amr },
-        openedAt: Date.now(),
-        pending: issue ? undefined : true,
-        exp: epoch() + (issue ? lifetimes.longest(client, getsRefreshToken(client)) + GRANT_MARGIN : PENDING_GRANT_TTL),
-      });
-      grant.addOIDCScope(scope);
-      const outcomes = await Promise.allSettled([grant.save(), issue?.(grant)]);
-      const failure = outcomes.find((outcome) => outcome.status === 'rejected');
-
-      // A change that came after the user was read may have looked for grants before this one was stored.
-      // A role's loss of a permission refuses no sign-in: the token check finds it, and the refresh token is good.
-      const now = failure ? undefined : await users.findById(user.id);
-      if (stillSignedIn(now, user.stamp) && !losesAuthority(user.authorities, now.authorities)) return grant;
-      await signIns.endGrant(user.id, grant.jti);
-      throw failure?.reason ?? new errors.InvalidGrant('the user was signed out, or changed meanwhile');
-    },
-
-    /** Makes the request's grant outlast the tokens that are about to be issued. */
-    async cover(ctx: KoaContextWithOIDC): Promise<void> {
-      const grant = ctx.oidc.grant as Grant & { pending?: boolean };
-      const client = clientOf(ctx);
-      const keepsRefreshToken =
-        ctx.oidc.params?.grant_type === 'refresh_token' && !ctx.oidc.entities.RotatedRefreshToken;
-      const needed = epoch() + lifetimes.longest(client, getsRefreshToken(client) && !keepsRefreshToken);
-      if (grant.pending || (grant.exp ?? 0) <= needed) await signIns.extendGrant(grant.jti, needed + GRANT_MARGIN);
-      // The implicit flow. At the token endpoint this waits until token reuse has had its say.
-      if (ctx.oidc.route !== 'token') await endSurplus(ctx);
-    },
-  };
+  return { open, openForClient, extendGrant, endSurplus };
 }

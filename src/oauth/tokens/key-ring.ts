@@ -1,3 +1,6 @@
+// The keys that sign ID tokens and JWT access tokens. They live in the database, sealed, so that they survive a restart and
+// every node has the same. A stored key's `generation` is only its serial number: no token copies it.
+
 import { createPrivateKey, createPublicKey, generateKeyPair, type JsonWebKey, type KeyObject } from 'node:crypto';
 import { promisify } from 'node:util';
 import { calculateJwkThumbprint, type JWK } from 'jose';
@@ -5,71 +8,106 @@ import type { SigningKeys, StoredKey } from '../../database.ts';
 import { conflict } from '../../errors.ts';
 import type { Vault } from '../../state/vault.ts';
 
+const RSA_BITS = 2048;
+
+/** A signing key, in each of the forms in which it is needed. */
 export interface SigningKey {
   kid: string;
+  /** The private key. */
   jwk: JWK;
   privateKey: KeyObject;
   publicKey: KeyObject;
 }
 
+/** This node's copy of the signing keys that are in use. */
 export type KeyRing = Awaited<ReturnType<typeof openKeyRing>>;
+
+/** What a rotation may do beyond adding a new key. */
+export interface RotateOptions {
+  /** Delete all earlier keys, so that what they have signed is no longer accepted. */
+  dropOld?: boolean;
+  /** The key to add, in place of a new one. */
+  privateKey?: KeyObject;
+}
 
 async function toJwk(privateKey: KeyObject): Promise<JWK> {
   const jwk = privateKey.export({ format: 'jwk' }) as JWK;
   return { ...jwk, kid: await calculateJwkThumbprint(jwk), alg: 'RS256', use: 'sig' };
 }
 
-const generateJwk = async () => toJwk((await promisify(generateKeyPair)('rsa', { modulusLength: 2048 })).privateKey);
+async function generateJwk(): Promise<JWK> {
+  const { privateKey } = await promisify(generateKeyPair)('rsa', { modulusLength: RSA_BITS });
+  return toJwk(privateKey);
+}
 
-function toKey(jwk: JWK): SigningKey {
+function toSigningKey(jwk: JWK): SigningKey {
   const privateKey = createPrivateKey({ key: jwk as JsonWebKey, format: 'jwk' });
   return { kid: jwk.kid as string, jwk, privateKey, publicKey: createPublicKey(privateKey) };
 }
 
-/** The one that signs now, then those that will, and those that stopped less than `keepFor` seconds ago. */
-export function keysInUse(stored: StoredKey[], keepFor: number, now = Date.now()): StoredKey[] {
-  const current = stored.findLast(({ activeFrom }) => activeFrom <= now) ?? (stored[0] as StoredKey);
-  const isRetired = (index: number) =>
-    stored.slice(index + 1).some(({ activeFrom }) => activeFrom + keepFor * 1000 < now);
-  return [current, ...stored.filter((key, index) => key !== current && !isRetired(index))];
+/** A key may have been imported twice, and is published once. */
+function withoutDuplicates(keys: SigningKey[]): SigningKey[] {
+  return keys.filter(({ kid }, index) => keys.findIndex((key) => key.kid === kid) === index);
 }
 
-/** The signing keys, which live in the database so that they survive a restart and every node has the same. */
-export async function openKeyRing(signingKeys: SigningKeys, vault: Vault) {
-  let [keys, generations]: [SigningKey[], string] = [[], ''];
+/**
+ * Picks the keys to publish from all that are stored, oldest first. The key that signs now leads the result. The others are
+ * those that will sign, and those that stopped signing less than `keepFor` seconds ago.
+ */
+export function keysInUse(stored: StoredKey[], keepFor: number, now = Date.now()): StoredKey[] {
+  const current = stored.findLast(({ activeFrom }) => activeFrom <= now) ?? (stored[0] as StoredKey);
 
-  /** Says whether anything changed. */
+  function isRetired(index: number): boolean {
+    const successors = stored.slice(index + 1);
+    return successors.some(({ activeFrom }) => activeFrom + keepFor * 1000 < now);
+  }
+
+  const others = stored.filter((key, index) => key !== current && !isRetired(index));
+  return [current, ...others];
+}
+
+/** Loads the signing keys, and makes the first if the database has none. */
+export async function openKeyRing(signingKeys: SigningKeys, vault: Vault) {
+  let keys: SigningKey[] = [];
+  let loadedSerials = '';
+
+  /** Reads the keys from the database again, and says whether those in use have changed. */
   async function refresh(keepFor: number): Promise<boolean> {
     const inUse = keysInUse(await signingKeys.list(), keepFor);
-    const found = inUse.map(({ generation }) => generation).join();
-    if (found === generations) return false;
-    // A key may have been imported twice, and is published once.
-    const all = inUse.map(({ sealed }) => toKey(vault.unseal(sealed)));
-    [keys, generations] = [all.filter(({ kid }, at) => all.findIndex((key) => key.kid === kid) === at), found];
+    const serials = inUse.map((key) => key.generation).join();
+    if (serials === loadedSerials) return false;
+
+    keys = withoutDuplicates(inUse.map(({ sealed }) => toSigningKey(vault.unseal(sealed))));
+    loadedSerials = serials;
     return true;
   }
 
-  if ((await signingKeys.list()).length === 0) {
+  /** Adds a key that is published at once, and signs after `lead` seconds. */
+  async function rotate(lead: number, { dropOld = false, privateKey }: RotateOptions = {}) {
+    const jwk = privateKey ? await toJwk(privateKey) : await generateJwk();
+    const newest = (await signingKeys.list()).at(-1);
+    const serial = (newest?.generation ?? 0) + 1;
+    const activeFrom = Date.now() + lead * 1000;
+
+    const isAdded = await signingKeys.add({ generation: serial, sealed: vault.seal(jwk), activeFrom });
+    if (!isAdded) throw conflict('rotation_raced', 'another rotation ran at the same moment');
+
+    if (dropOld) await signingKeys.removeBefore(serial);
+    return { kid: jwk.kid, activeFrom };
+  }
+
+  const stored = await signingKeys.list();
+  if (stored.length === 0) {
     await signingKeys.add({ generation: 1, sealed: vault.seal(await generateJwk()), activeFrom: 0 });
   }
   await refresh(Number.POSITIVE_INFINITY);
 
   return {
     refresh,
+    rotate,
+    /** The key that signs now. */
     current: () => keys[0] as SigningKey,
-    /** The one that signs comes first. */
+    /** The private keys in use, with the key that signs first. */
     jwks: () => keys.map(({ jwk }) => jwk),
-
-    /** Adds a key that is published at once and signs after `lead` seconds. */
-    async rotate(lead: number, { dropOld = false, privateKey }: { dropOld?: boolean; privateKey?: KeyObject } = {}) {
-      const [jwk, stored] = [await (privateKey ? toJwk(privateKey) : generateJwk()), await signingKeys.list()];
-      const generation = (stored.at(-1)?.generation ?? 0) + 1;
-      const activeFrom = Date.now() + lead * 1000;
-      if (!(await signingKeys.add({ generation, sealed: vault.seal(jwk), activeFrom }))) {
-        throw conflict('rotation_raced', 'another rotation ran at the same moment');
-      }
-      if (dropOld) await signingKeys.removeBefore(generation);
-      return { kid: jwk.kid, activeFrom };
-    },
   };
 }

@@ -1,7 +1,10 @@
 import { invalidRequest } from '../../errors.ts';
 import { LONGEST_TOKEN } from '../../http/params.ts';
 
-/** A token that no request could carry is of no use, and could not be revoked either. */
+/**
+ * Refuses to issue a token that is too long for a request's header. Such a token is of no use, and could not be revoked
+ * either. The message names the token as `what`, and ends with the `remedy`.
+ */
 export function assertFitsHeader(token: string, what: string, remedy: string): void {
   if (token.length <= LONGEST_TOKEN) return;
   throw invalidRequest(

@@ -24,7 +24,7 @@ describe('the business fields', () => {
     ok(await server.me(tokens.access_token)),
   ];
 
-  it('stand in the token response, in introspection and at /user/me, and overwrite nothing', async () => {
+  it('stand in the token response, in introspection and at /user/me', async () => {
     await server.stores.organization.addDepartment(
       { tenantId: '1', id: '9007199254740991', parentId: null, name: 'R&D' },
       {},
@@ -39,14 +39,18 @@ describe('the business fields', () => {
       });
       expect(answer).to.include({ license: 'made by us', plan: 'gold', scope: 'openid profile all' });
     }
+  });
+
+  it('overwrite no standard field', async () => {
+    const tokens = await server.signedIn();
     expect(await server.introspect(tokens.access_token)).to.include({
       active: true,
-      sub: '9007199254740992',
+      sub: tokens.user.id,
       client_id: 'app',
     });
   });
 
-  it('give the hook the user and the client without their secrets', async () => {
+  it('come from a hook that is given the user and the client without their secrets', async () => {
     const { user } = await server.signedIn();
     expect(calls.at(-1)).to.deep.include({ grantType: 'password', scopes: ['openid', 'profile', 'all'] });
     expect(calls.at(-1).user).to.include({ id: user.id }).and.not.have.any.keys('passwordHash', 'stamp');
@@ -66,6 +70,9 @@ describe('the business fields', () => {
       expect(answer).to.deep.include({ authorities: ['ROLE_BATCH'], tenant_id: 1, license: 'made by us' });
       expect(answer).not.to.have.any.keys('user_id', 'username', 'dept_id', 'sub', 'refresh_token');
     }
+  });
+
+  it('cannot be had with a scope that the client lacks', async () => {
     refused(await server.token({ grant_type: 'client_credentials', scope: 'all nonsense' }), 400, 'invalid_scope');
   });
 });

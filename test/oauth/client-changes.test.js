@@ -25,27 +25,42 @@ describeOn(DATABASES, 'a client that changes', (backend) => {
     return { user, ...ok(await exchange(server, await codeFor(server, user, { client_id: 'shop' }), 'shop')) };
   }
 
-  it('keeps all when its secret is replaced, and its tokens but no consent when a removal is undone', () =>
-    withServer(options, async (server) => {
-      const { user, access_token } = await signedIn(server);
-      const rotated = { ...shop, client_secret: 'another' };
+  describe('while the server runs', () => {
+    const server = useServer(options);
+    const rotated = { ...shop, client_secret: 'another' };
+    // A new name each time, since a file that has not changed need not be reloaded.
+    let saves = 0;
+    beforeEach(() => save(server, { ...shop, client_name: `Shop ${saves++}` }));
+
+    it('keeps its consents when its secret is replaced', async () => {
+      const { user } = await signedIn(server);
       await save(server, rotated);
       expect(await consentsOf(server, user)).to.have.length(1);
+    });
+
+    it('loses its consents when it is removed', async () => {
+      const { user } = await signedIn(server);
       await save(server);
       expect(await consentsOf(server, user)).to.eql([]);
+    });
+
+    it('keeps its tokens when a removal is undone', async () => {
+      const { access_token } = await signedIn(server);
+      await save(server, rotated);
+      await save(server);
       await save(server, rotated);
       ok(await server.me(access_token));
-    }));
+    });
 
-  it('does not return with a consent that a node with the old list took after its removal', () =>
-    withServer(options, async (server) => {
+    it('does not return with a consent that a node with the old list took after its removal', async () => {
       const user = await server.addUser();
       await save(server);
       await server.stores.directory.consents.allow(user.id, { clientId: 'shop', scopes: ['openid'] });
       await save(server, shop);
       const page = await createVisitor().open(authorizeUrl(server, { client_id: 'shop', scope: 'openid' }));
       expect((await signInOn(page, user)).title ?? 'back at the app').to.include('Allow');
-    }));
+    });
+  });
 
   it('passes nothing on when it is removed and its id added again while no server runs', async () => {
     const first = await startServer(options);
@@ -72,17 +87,22 @@ describeOn(DATABASES, 'a client that changes', (backend) => {
 describe('a client that is narrowed', () => {
   const server = useServer({ settings: UNTHROTTLED });
 
-  it('loses its own tokens with an authority, with the grant, or with its tenant', async () => {
-    const robot = appClient('robot', { authorities: ['a'], tenant_id: 1 });
-    for (const change of [{ authorities: ['b'] }, { grant_types: ['password'] }, { tenant_id: undefined }]) {
+  const LOSSES = {
+    'an authority': { authorities: ['b'] },
+    'the grant type': { grant_types: ['password'] },
+    'its tenant': { tenant_id: undefined },
+  };
+  for (const [what, change] of Object.entries(LOSSES)) {
+    it(`loses its own tokens when it loses ${what}`, async () => {
+      const robot = appClient('robot', { authorities: ['a'], tenant_id: 1 });
       await save(server, robot);
       const { access_token } = ok(await server.token({ grant_type: 'client_credentials' }, { client: 'robot' }));
       await save(server, { ...robot, authorities: ['a', 'b'] });
       ok(await server.me(access_token));
       await save(server, { ...robot, ...change });
       refused(await server.me(access_token), 401, 'token_invalid');
-    }
-  });
+    });
+  }
 
   it('passes no token on to another public app that gets its id', async () => {
     const app = { client_id: 'public-app', grant_types: ['password'] };
@@ -94,7 +114,8 @@ describe('a client that is narrowed', () => {
   });
 
   it('is not given a spent refresh token again when it stops rotating them', async () => {
-    const [phone, asPhone] = [appClient('phone', { reuse_access_token: true }), { client: 'phone' }];
+    const phone = appClient('phone', { reuse_access_token: true });
+    const asPhone = { client: 'phone' };
     await save(server, { ...phone, rotate_refresh_token: true });
     const { user, access_token, refresh_token } = await server.signedIn({}, asPhone);
     // For fewer scopes, so that the first pair stays the one to reuse.
@@ -107,9 +128,11 @@ describe('a client that is narrowed', () => {
 
   it('sends no code to a redirect that it has given up, also for a sign-in that was finished before', async () => {
     await save(server, webClient('shop', { auto_approve: true }));
-    const [user, browser] = [await server.addUser(), createVisitor()];
+    const user = await server.addUser();
+    const browser = createVisitor();
     const open = () => browser.open(authorizeUrl(server, { client_id: 'shop' }));
-    const [left, finished] = [await open(), await open()];
+    const left = await open();
+    const finished = await open();
     const form = {
       username: user.username,
       password: PASSWORD,
@@ -122,15 +145,23 @@ describe('a client that is narrowed', () => {
     expect((await browser.open(server.issuer + resume)).title).to.equal('This page has expired');
   });
 
-  it('is warned of when it loses its secret, and by check too if it has the admin scope', async () => {
-    const [tool, shop] = [appClient('tool', { grant_types: ['password'], scope: 'menshen:admin' }), webClient('shop')];
+  it('is warned of in the log when it loses its secret', async () => {
+    const tool = appClient('tool', { grant_types: ['password'], scope: 'menshen:admin' });
+    const shop = webClient('shop');
     await save(server, tool, shop);
-    expect(server.log() + (await cli(server.home, ['check'])).stderr).not.to.include('is public');
+    expect(server.log()).not.to.include('is public');
     await save(server, ...[tool, shop].map(({ client_secret, ...client }) => client));
     expect(server.log())
       .to.match(/tool.* is public.*menshen:admin/)
       .and.match(/shop.* is public.*was confidential/);
-    expect((await cli(server.home, ['check'])).stderr).to.match(/Warning: .*"tool".*menshen:admin/);
+  });
+
+  it('is warned of by check when it has the admin scope and no secret', async () => {
+    const tool = appClient('admin-tool', { grant_types: ['password'], scope: 'menshen:admin' });
+    await save(server, tool);
+    expect((await cli(server.home, ['check'])).stderr).not.to.include('is public');
+    await save(server, { ...tool, client_secret: undefined });
+    expect((await cli(server.home, ['check'])).stderr).to.match(/Warning: .*"admin-tool".*menshen:admin/);
   });
 });
 
@@ -144,17 +175,24 @@ describe('what a client is given', () => {
     return (await signInOn(page, await at.addUser())).dom.querySelector('#fields')?.text;
   };
 
-  it('is said on the consent page, whatever the scope', async () => {
+  it('is named on the consent page, whatever the scope', async () => {
     expect(await told(server, 'web')).to.equal('See your username, organization, department, and roles');
+  });
+
+  it('is named on the consent page as far as token_claims allows', async () => {
     expect(await told(server, 'few', { ui_locales: 'zh-CN' })).to.equal('查看您的部门');
     expect(await told(server, 'none')).to.equal(undefined);
+  });
+
+  it('includes "other account details" on the consent page when a hook adds fields', async () => {
     await withServer({ settings: UNTHROTTLED, hooks: { enhanceToken: () => ({}) } }, async (own) => {
       expect(await told(own, 'web')).to.include('other account details');
     });
   });
 
-  it('is no token at check_token if it is bound to a DPoP key', async () => {
-    const [config, { username }] = [await discover(server, 'app'), await server.addUser()];
+  it('is refused at check_token, though not at introspection, if it is a token bound to a DPoP key', async () => {
+    const config = await discover(server, 'app');
+    const { username } = await server.addUser();
     const DPoP = oidc.getDPoPHandle(config, await oidc.randomDPoPKeyPair());
     const { access_token: token } = await oidc.genericGrantRequest(
       config,

@@ -7,7 +7,7 @@ import { useServer, withServer } from '../support/server.js';
 
 const OWN_TOKEN = { grant_type: 'client_credentials' };
 
-describe('clients', () => {
+describe('a client', () => {
   const awkward = 'a+b%41 c:d/=';
   const hash = `{bcrypt}${bcrypt.hashSync(awkward, 4)}`;
   const server = useServer({
@@ -22,11 +22,14 @@ describe('clients', () => {
   const withBasic = (id, secret) => server.token(OWN_TOKEN, { headers: { authorization: basic(id, secret) } });
 
   for (const id of ['plain', 'hashed']) {
-    it(`take a ${id} secret raw, form-encoded or in the body, and no other`, async () => {
+    it(`may send a ${id} secret raw, form-encoded or in the body`, async () => {
       refused(await withBasic(id, 'wrong'), 401, 'invalid_client');
       ok(await withBasic(id, awkward));
       ok(await withBasic(id, encodeURIComponent(awkward)));
       ok(await server.call('/oauth/token', { form: { ...OWN_TOKEN, client_id: id, client_secret: awkward } }));
+    });
+
+    it(`is refused for any other than its ${id} secret`, async () => {
       for (const wrong of ['wrong', '', `${awkward}+`, '门']) {
         const answer = await withBasic(id, wrong);
         refused(answer, 401, 'invalid_client');
@@ -35,16 +38,16 @@ describe('clients', () => {
     });
   }
 
-  it('take a raw secret that cannot be form-decoded', async () => ok(await withBasic('percent', '100%')));
+  it('may send a raw secret that cannot be form-decoded', async () => ok(await withBasic('percent', '100%')));
 
-  it('do not take the hash for the secret', async () =>
+  it('cannot send the hash in place of the secret', async () =>
     refused(await withBasic('hashed', hash), 401, 'invalid_client'));
 
-  it('check a hashed secret once, so that more requests than the password queue holds all pass', async () => {
+  it('has its hashed secret checked once, so that more requests than the password queue holds all pass', async () => {
     expect(tally(await times(200, () => server.token(OWN_TOKEN, { client: 'burst' })))).to.eql({ ok: 200 });
   });
 
-  it('that are dormant let no guesses at their secret fill the password queue', () =>
+  it('that is dormant lets no guesses at its secret fill the password queue', () =>
     withServer(
       { settings: { passwords: { queue: 3 } }, clients: [appClient('dormant', { client_secret: hash })] },
       async (own) => {
@@ -57,12 +60,19 @@ describe('clients', () => {
       },
     ));
 
-  it('may be called from their own origins alone', async () => {
-    const from = (origin, client = 'spa') => server.token(OWN_TOKEN, { client, headers: { origin } });
+  const from = (origin, client = 'spa') => server.token(OWN_TOKEN, { client, headers: { origin } });
+
+  it('may be called from the origin of its redirect', async () => {
     expect((await from('https://spa.example')).headers.get('access-control-allow-origin')).to.equal(
       'https://spa.example',
     );
+  });
+
+  it("cannot be called from another client's origin", async () => {
     refused(await from('https://spa.example', 'app'), 400, 'invalid_request');
+  });
+
+  it("shows a page of another client's origin none of its answers", async () => {
     const headers = { origin: 'https://spa.example' };
     const { access_token: bearer } = await server.signedIn();
     for (const answer of [
@@ -71,33 +81,60 @@ describe('clients', () => {
     ]) {
       expect(answer.headers.get('access-control-allow-origin')).to.equal(null);
     }
+  });
+
+  it("may call check_token from any client's origin", async () => {
+    const headers = { origin: 'https://spa.example' };
+    const { access_token: bearer } = await server.signedIn();
     const checked = await server.call('/oauth/check_token', { form: { token: bearer }, client: 'api', headers });
     expect([ok(checked).active, checked.headers.get('access-control-allow-credentials')]).to.eql([true, 'true']);
+  });
+
+  it('has preflights allowed from its origin alone', async () => {
     const preflight = (origin) => server.call('/user/me', { method: 'OPTIONS', headers: { origin } });
     expect((await preflight('https://spa.example')).headers.get('access-control-allow-headers')).to.include('deviceId');
     expect((await preflight('https://other.example')).headers.get('access-control-allow-origin')).to.equal(null);
   });
+});
 
-  it('are reloaded on save, and a bad save leaves the last good list', () =>
-    withServer({}, async (own) => {
-      const save = (content) => writeFiles(own.home, { 'config/clients.json': content });
-      const late = () => own.token(OWN_TOKEN, { client: 'late' });
-      save([...CLIENTS, appClient('late', { scope: 'brand-new' })]);
-      const { access_token, scope } = await eventually(async () => ok(await late()));
-      expect(scope).to.equal('brand-new');
+describe('saving clients.json', () => {
+  const server = useServer();
+  const save = (content) => writeFiles(server.home, { 'config/clients.json': content });
+  const ask = (client) => server.token(OWN_TOKEN, { client });
 
-      for (const [bad, complaint] of [
-        ['[{', 'line 1'],
-        [[appClient('x', { grant_types: ['pasword'] })], 'nearest valid one'],
-      ]) {
-        save(bad);
-        await eventually(() => own.log().includes(complaint));
-        expect(ok(await late())).to.include({ scope: 'brand-new' });
-      }
+  /** Saves a list with one more client, and gives that client's first token. */
+  function addClient(id) {
+    save([...CLIENTS, appClient(id, { scope: 'brand-new' })]);
+    return eventually(async () => ok(await ask(id)));
+  }
 
-      save(CLIENTS);
-      await eventually(async () => (await late()).status === 401);
-      refused(await own.me(access_token), 401, 'token_invalid');
-      expect(await own.introspect(access_token)).to.eql({ active: false });
-    }));
+  it('brings a new client into use', async () => {
+    expect((await addClient('late')).scope).to.equal('brand-new');
+  });
+
+  const MISTAKES = [
+    { mistake: 'broken JSON', id: 'one', content: '[{', complaint: 'line 1' },
+    {
+      mistake: 'a misspelt grant type',
+      id: 'two',
+      content: [appClient('x', { grant_types: ['pasword'] })],
+      complaint: 'nearest valid one',
+    },
+  ];
+  for (const { mistake, id, content, complaint } of MISTAKES) {
+    it(`with ${mistake} leaves the last good list in use`, async () => {
+      await addClient(id);
+      save(content);
+      await eventually(() => server.log().includes(complaint));
+      expect(ok(await ask(id))).to.include({ scope: 'brand-new' });
+    });
+  }
+
+  it("without a client ends that client's tokens", async () => {
+    const { access_token } = await addClient('leaving');
+    save(CLIENTS);
+    await eventually(async () => (await ask('leaving')).status === 401);
+    refused(await server.me(access_token), 401, 'token_invalid');
+    expect(await server.introspect(access_token)).to.eql({ active: false });
+  });
 });

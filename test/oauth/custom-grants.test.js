@@ -26,10 +26,14 @@ describe('the grants hook', () => {
         .to.include({ username })
         .and.include.keys('refresh_token', 'id_token');
     }
+  });
+
+  it('serves only clients that list the grant type', async () => {
+    const { id } = await server.addUser();
     refused(await show({ id }, 'app'), 400, 'unauthorized_client');
   });
 
-  it('refuses nobody, another tenant, a rounded id and a locked account, and passes its own refusals on', async () => {
+  it('refuses a name for no user, a user of another tenant and a rounded id', async () => {
     await server.stores.organization.addTenant('2', 'Branch', {});
     await server.addUser({ id: String(2 ** 53) });
     for (const reference of [
@@ -40,14 +44,23 @@ describe('the grants hook', () => {
     ]) {
       refused(await show(reference), 400, 'bad_credentials');
     }
+  });
+
+  it('refuses a locked account', async () => {
     refused(await show({ id: (await server.addUser({ locked: true })).id }), 400, 'account_locked');
+  });
+
+  it('passes its own refusals on', async () => {
     refused(await server.token({ grant_type: 'badge', badge: 'stolen' }, { client: 'door' }), 400, 'badge_stolen');
   });
 
-  it('cannot be misspelt, or replace a built-in grant', async () => {
+  it('stops the start when it is misspelt', async () => {
     expect((await startServer({ hooks: { grant: { badge } } }).catch((error) => error)).message).to.include(
       'nearest valid one is "grants"',
     );
+  });
+
+  it('cannot replace a built-in grant type', async () => {
     expect((await startServer({ hooks: { grants: { password: badge } } }).catch((error) => error)).message).to.include(
       'is built in',
     );

@@ -55,12 +55,10 @@ const credentials = fc
     ),
   })
   .map(({ id, secret = id === 'odd' ? ODD_SECRET : secretOf(id), way }) => {
-    const [authorization, inBody] = [
-      basic(id, secret),
-      [
-        ['client_id', id],
-        ['client_secret', secret],
-      ],
+    const authorization = basic(id, secret);
+    const inBody = [
+      ['client_id', id],
+      ['client_secret', secret],
     ];
     return {
       basic: { authorization },
@@ -112,11 +110,9 @@ describe("the answers that do not pass through oidc-provider's routes", () => {
       .setProtectedHeader({ alg: 'ES256', typ: 'dpop+jwt', jwk })
       .setIssuedAt()
       .sign(keys.privateKey);
-    const [revoked, demoted, expired] = [
-      await server.signedIn(),
-      await server.signedIn({ authorities: ['A'] }),
-      await server.signedIn(),
-    ];
+    const revoked = await server.signedIn();
+    const demoted = await server.signedIn({ authorities: ['A'] });
+    const expired = await server.signedIn();
     const code = await codeFor(server, await server.addUser(), { client_id: 'site', scope: 'openid read' });
     const answers = [
       revoked,
@@ -158,7 +154,8 @@ describe("the answers that do not pass through oidc-provider's routes", () => {
     });
     await fc.assert(
       fc.asyncProperty(fc.record({ credentials, headers, params: requests }), async (request) => {
-        const [slow, fast] = [await send(request, ['unknown', '1']), await send(request)];
+        const slow = await send(request, ['unknown', '1']);
+        const fast = await send(request);
         assert.deepEqual(await shown(fast), await shown(slow));
         if (slow.headers.has('vary') && !fast.headers.has('vary')) direct.push(fast.body);
       }),
@@ -171,7 +168,7 @@ describe("the answers that do not pass through oidc-provider's routes", () => {
   /** None, one or several of a parameter. */
   const sent = (name, values) => values.map((value) => [value ?? []].flat().map((one) => [name, one]));
 
-  it('are the same at introspection', async () => {
+  it("are the same as oidc-provider's at introspection, for random requests", async () => {
     const token = usually(
       fc.constantFrom(...tokens),
       undefined,
@@ -192,7 +189,9 @@ describe("the answers that do not pass through oidc-provider's routes", () => {
       (body) => body,
     );
     expect([...new Set(direct.map(({ active }) => active))]).to.have.members([true, false]);
+  });
 
+  it("are the same as oidc-provider's at introspection, for every kind of token", async () => {
     // Chance alone would leave some kinds of token unseen by a caller who may see them.
     for (const token of tokens) {
       const slow = await server.call('/oauth/introspect', { client: 'api', form: { token, unknown: 1 } });
@@ -200,7 +199,7 @@ describe("the answers that do not pass through oidc-provider's routes", () => {
     }
   });
 
-  it('are the same at client_credentials, and so is what is stored', async () => {
+  it("are the same as oidc-provider's at client_credentials, as is what they store", async () => {
     const grantType = usually(fc.constant('client_credentials'), undefined, 'password', 'CLIENT_CREDENTIALS', [
       'client_credentials',
       'client_credentials',

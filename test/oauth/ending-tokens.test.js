@@ -51,35 +51,46 @@ describeOn(ADAPTERS, 'ending tokens', (backend) => {
     expect((await signIns.listGrants(user.id)).items).to.eql([]);
   });
 
-  it('reaches a token that carries neither tenant nor authorities', async () => {
-    await server.stores.organization.addTenant('2', 'Branch', {});
-    const signedIn = () => server.signedIn({ tenantId: '2', authorities: ['a'] }, { client: 'bare' });
-    const [demoted, other] = [await signedIn(), await signedIn()];
+  it('reaches a token that carries no authorities, when its user loses one', async () => {
+    const signedIn = () => server.signedIn({ authorities: ['a'] }, { client: 'bare' });
+    const demoted = await signedIn();
+    const other = await signedIn();
     await server.stores.accounts.change(demoted.user, { authorities: ['b'] }, {});
     refused(await server.me(demoted.access_token), 401, 'token_invalid');
+    ok(await server.me(other.access_token));
+  });
+
+  it('reaches a token that carries no tenant, when its tenant is disabled', async () => {
+    await server.stores.organization.addTenant('2', 'Branch', {});
+    const other = await server.signedIn({ tenantId: '2' }, { client: 'bare' });
     ok(await server.me(other.access_token));
     await server.stores.organization.changeTenant('2', { enabled: false }, {});
     refused(await server.me(other.access_token), 401, 'token_invalid');
   });
 
-  it('lets no token keep an authority that is taken away while the token is being made', async () => {
+  it('lets no refreshed token keep an authority that is taken away while the token is being made', async () => {
     const { user, refresh_token } = await server.signedIn({ authorities: ['a'] });
     onEnhance = () => server.stores.accounts.change(user, { authorities: [] }, {});
     refused(await server.me(ok(await server.refresh(refresh_token)).access_token), 401, 'token_invalid');
+  });
 
+  it('refuses a sign-in whose user loses an authority while the token is being made', async () => {
     const newcomer = await server.addUser({ authorities: ['a'] });
     onEnhance = () => server.stores.directory.users.update(newcomer.id, { authorities: [] });
     refused(await server.password(newcomer.username), 400, 'invalid_grant');
   });
 
   // As when the store failed between the two writes of a change.
-  it('holds refreshes, userinfo and the admin API against the database too', async () => {
-    const { users, tenants } = server.stores.directory;
+  it('checks a refresh and userinfo against the user in the database too', async () => {
+    const { users } = server.stores.directory;
     const { user, access_token, refresh_token } = await server.signedIn();
     await users.update(user.id, { stamp: 'another' });
     refused(await server.refresh(refresh_token), 400, 'invalid_grant');
     refused(await server.call('/oauth/userinfo', { bearer: access_token }), 401, 'invalid_token');
+  });
 
+  it('checks a call of the admin API against the tenant in the database too', async () => {
+    const { tenants } = server.stores.directory;
     await tenants.insert({ id: '3', name: 'Robots', enabled: true });
     const bearer = ok(await server.token(OWN_TOKEN, { client: 'robot' })).access_token;
     ok(await server.call('/admin/api/users', { bearer }));
@@ -87,8 +98,9 @@ describeOn(ADAPTERS, 'ending tokens', (backend) => {
     refused(await server.call('/admin/api/users', { bearer }), 401, 'token_invalid');
   });
 
-  it("holds a browser's session against the database too", async () => {
-    const [user, browser] = [await server.addUser(), createVisitor()];
+  it("checks a browser's session against the user in the database too", async () => {
+    const user = await server.addUser();
+    const browser = createVisitor();
     const openAccount = () => browser.open(`${server.issuer}/account`);
     expect((await passThrough(await openAccount(), user)).title).to.equal('Your account');
     await server.stores.directory.users.update(user.id, { stamp: 'another' });
@@ -97,7 +109,9 @@ describeOn(ADAPTERS, 'ending tokens', (backend) => {
   });
 
   it('lets no request that read a session before its end bring it back', async () => {
-    const [user, browser, { signIns }] = [await server.addUser(), createVisitor(), server.stores];
+    const user = await server.addUser();
+    const browser = createVisitor();
+    const { signIns } = server.stores;
     const openAccount = () => browser.open(`${server.issuer}/account`);
     expect((await passThrough(await openAccount(), user)).title).to.equal('Your account');
     const [session] = (await signIns.listSessions(user.id)).items;
@@ -147,8 +161,10 @@ describeOn(ADAPTERS, 'max_sign_ins', (backend) => {
   const signIn = async ({ username }, client) => ok(await server.password(username, {}, { client }));
 
   it("ends the oldest sign-in at that client, and nobody else's", async () => {
-    const [elsewhere, otherUser] = [await server.signedIn(), await server.signedIn({}, { client: 'two' })];
-    const [first, second] = [await signIn(elsewhere.user, 'two'), await signIn(elsewhere.user, 'two')];
+    const elsewhere = await server.signedIn();
+    const otherUser = await server.signedIn({}, { client: 'two' });
+    const first = await signIn(elsewhere.user, 'two');
+    const second = await signIn(elsewhere.user, 'two');
     ok(await server.refresh(first.refresh_token, { client: 'two' }));
     expect(await alive([first, second])).to.eql([true, true]);
     const third = await signIn(elsewhere.user, 'two');
@@ -156,7 +172,7 @@ describeOn(ADAPTERS, 'max_sign_ins', (backend) => {
     refused(await server.refresh(first.refresh_token, { client: 'two' }), 400, 'invalid_grant');
   });
 
-  it('leaves exactly that many of 12 at once', async () => {
+  it('leaves exactly as many as it allows of 12 sign-ins at once', async () => {
     const user = await server.addUser();
     expect((await alive(await times(12, () => signIn(user, 'two')))).filter(Boolean)).to.have.length(2);
   });
@@ -170,7 +186,8 @@ describeOn(ADAPTERS, 'max_sign_ins', (backend) => {
       others.map((jti) => server.stores.signIns.addGrant({ jti, accountId: user.id, clientId: 'app', iat: 0, exp })),
     );
 
-    const [first, second] = [await signIn(user, 'two'), await signIn(user, 'two')];
+    const first = await signIn(user, 'two');
+    const second = await signIn(user, 'two');
     expect(await alive([before, first, second])).to.eql([false, true, true]);
     expect(
       (await alive([first, second, ...(await times(6, () => signIn(user, 'two')))])).filter(Boolean),
@@ -180,16 +197,15 @@ describeOn(ADAPTERS, 'max_sign_ins', (backend) => {
 
   it('counts a reused token once', async () => {
     const user = await server.addUser();
-    const [first, second] = [await signIn(user, 'shared'), await signIn(user, 'shared')];
+    const first = await signIn(user, 'shared');
+    const second = await signIn(user, 'shared');
     expect([second.access_token, await alive([first])]).to.eql([first.access_token, [true]]);
   });
 
   it('counts a code from when it is exchanged', async () => {
     const user = await server.addUser();
-    const [early, late] = [
-      await codeFor(server, user, { client_id: 'site' }),
-      await codeFor(server, user, { client_id: 'site' }),
-    ];
+    const early = await codeFor(server, user, { client_id: 'site' });
+    const late = await codeFor(server, user, { client_id: 'site' });
     const first = ok(await exchange(server, late, 'site'));
     expect(await alive([first, ok(await exchange(server, early, 'site'))])).to.eql([false, true]);
   });

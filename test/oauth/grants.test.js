@@ -8,7 +8,7 @@ import { times } from '../support/processes.js';
 import { UNTHROTTLED, useServer } from '../support/server.js';
 import { discover } from '../support/visitor.js';
 
-describeOn(EVERY_BACKEND, 'the password, sms and openid grants', (backend) => {
+describeOn(EVERY_BACKEND, 'a sign-in at the token endpoint', (backend) => {
   const wechat = useWechat();
   const server = useServer(() => ({
     backend,
@@ -30,7 +30,7 @@ describeOn(EVERY_BACKEND, 'the password, sms and openid grants', (backend) => {
   };
 
   for (const [grant, attempt] of Object.entries(signIn)) {
-    it(`${grant} gives tokens with the business fields, and an ID token for openid alone`, async () => {
+    it(`by ${grant} gives tokens with the business fields`, async () => {
       const user = await linkedUser();
       const tokens = ok(await attempt(user));
       expect(tokens).to.include({
@@ -40,15 +40,28 @@ describeOn(EVERY_BACKEND, 'the password, sms and openid grants', (backend) => {
         expires_in: 43_200,
       });
       expect(tokens).to.include.keys('id_token', 'refresh_token');
+    });
+
+    it(`by ${grant} gives a token that names its user at introspection and userinfo`, async () => {
+      const user = await linkedUser();
+      const tokens = ok(await attempt(user));
       expect(await server.introspect(tokens.access_token)).to.include({ sub: user.id, username: user.username });
       expect(ok(await server.call('/oauth/userinfo', { bearer: tokens.access_token }))).to.include({ sub: user.id });
+    });
+
+    it(`by ${grant} gives no ID token without the scope openid`, async () => {
+      const user = await linkedUser();
       expect(ok(await attempt(user, { scope: 'all' })))
         .to.include({ scope: 'all' })
         .and.not.have.property('id_token');
+    });
+
+    it(`by ${grant} is refused for an unknown scope`, async () => {
+      const user = await linkedUser();
       refused(await attempt(user, { scope: 'all nonsense' }), 400, 'invalid_scope');
     });
 
-    it(`${grant} makes the four account checks`, async () => {
+    it(`by ${grant} is refused for an account that is disabled, locked or expired, or whose password has expired`, async () => {
       const states = {
         account_disabled: { enabled: false },
         account_locked: { locked: true },
@@ -84,36 +97,51 @@ describeOn(EVERY_BACKEND, 'the password, sms and openid grants', (backend) => {
     expect(new Set(bodies.map((body) => JSON.stringify(body))).size).to.equal(1);
   });
 
-  it('reads a $2y$ hash, and does not ignore what follows 72 bytes', async () => {
+  it('reads a $2y$ hash', async () => {
     const password = '门'.repeat(24);
     const user = await server.addUser({ password });
     await server.stores.directory.users.update(user.id, { passwordHash: user.passwordHash.replace('$2b$', '$2y$') });
     ok(await server.password(user.username, { password }));
+  });
+
+  it('does not ignore what follows 72 bytes of a password', async () => {
+    const password = '门'.repeat(24);
+    const user = await server.addUser({ password });
+    ok(await server.password(user.username, { password }));
     refused(await server.password(user.username, { password: `${password}x` }), 400, 'bad_credentials');
   });
 
-  it('keeps tenants apart', async () => {
-    const [first, second] = [
-      await server.addUser({ username: 'twin' }),
-      await server.addUser({ username: 'twin', tenantId: '2' }),
-    ];
+  it('finds the user in the tenant that the parameter, the header or the client names', async () => {
+    const first = await server.addUser({ username: 'twin' });
+    const second = await server.addUser({ username: 'twin', tenantId: '2' });
     const idOf = async (...args) => String(ok(await server.password('twin', ...args)).user_id);
     expect(await idOf()).to.equal(first.id);
     expect(await idOf({ tenant_id: '2' })).to.equal(second.id);
     expect(await idOf({}, { headers: { 'TENANT-ID': '2' } })).to.equal(second.id);
     expect(await idOf({}, { client: 'branch' })).to.equal(second.id);
+  });
+
+  it("is refused for another tenant than the client's", async () => {
     refused(await server.password('twin', { tenant_id: '1' }, { client: 'branch' }), 400, 'tenant_mismatch');
     refused(
       await server.token({ grant_type: 'client_credentials', tenant_id: '1' }, { client: 'branch' }),
       400,
       'tenant_mismatch',
     );
-    refused(await server.password('twin', { tenant_id: '99' }), 400, 'bad_credentials');
+  });
+
+  it('answers for an unknown tenant as for a wrong password', async () => {
+    const { username } = await server.addUser();
+    refused(await server.password(username, { tenant_id: '99' }), 400, 'bad_credentials');
+  });
+
+  it('is refused for a tenant id that is no id', async () => {
     refused(await server.password('twin', { tenant_id: '1 or 1' }), 400, 'id_invalid');
   });
 
   it('takes an SMS code only for its number, device, tenant and purpose', async () => {
-    const [mine, yours] = [await server.addUser(), await server.addUser()];
+    const mine = await server.addUser();
+    const yours = await server.addUser();
     await server.addUser({ tenantId: '2', mobile: mine.mobile });
     const code = await server.smsCode(mine.mobile);
     for (const change of [{ mobile: yours.mobile }, { deviceId: 'another' }, { tenant_id: '2' }]) {
@@ -121,6 +149,11 @@ describeOn(EVERY_BACKEND, 'the password, sms and openid grants', (backend) => {
     }
     refused(await server.smsGrant(await server.smsCode(mine.mobile, { purpose: 'verify' })), 400, 'code_invalid');
     ok(await server.smsGrant({ ...code, mobile: mine.mobile.slice(3) }));
+  });
+
+  it('takes an SMS code in the tenant of the client that it was sent for', async () => {
+    const mine = await server.addUser();
+    await server.addUser({ tenantId: '2', mobile: mine.mobile });
     const ofBranch = await server.smsCode(mine.mobile, { client_id: 'branch' });
     expect(ok(await server.smsGrant(ofBranch, { client: 'branch' }))).to.include({ tenant_id: 2 });
   });
@@ -130,16 +163,28 @@ describeOn(EVERY_BACKEND, 'the password, sms and openid grants', (backend) => {
     expect(tally(await times(20, () => server.smsGrant(code)))).to.eql({ ok: 1, code_invalid: 19 });
   });
 
-  it('gives nothing for a bare openId, except to a trusted client', async () => {
+  it('is refused for a bare openId', async () => {
     const user = await linkedUser();
     const { error_description } = refused(await openid({ openId: user.openid }), 400, 'proof_required');
     expect(error_description).to.equal('for weixin, send code, or openId with accessToken');
+  });
+
+  it('takes a bare openId from a trusted client', async () => {
+    const user = await linkedUser();
     ok(await openid({ openId: user.openid }, { client: 'trusted' }));
+  });
+
+  it('checks an accessToken even from a trusted client', async () => {
+    const user = await linkedUser();
     refused(await openid({ openId: user.openid, accessToken: 'forged' }, { client: 'trusted' }), 400, 'proof_invalid');
+  });
+
+  it('is refused for an unknown provider', async () => {
+    const user = await linkedUser();
     refused(await openid({ openId: user.openid, providerId: 'constructor' }), 400, 'provider_unknown');
   });
 
-  it('serves a grant only to clients that list it', async () => {
+  it('is refused at a client that does not list the grant type', async () => {
     refused(
       await server.password((await server.addUser()).username, {}, { client: 'web' }),
       400,

@@ -41,7 +41,7 @@ describe('the SHA-256 of a JWT access token', () => {
     refused(await server.me(digest(access_token)), 401, 'token_invalid');
   });
 
-  it('revokes nothing, as the JWT itself does', async () => {
+  it('does not revoke the token, though the JWT itself does', async () => {
     const jwt = await newJwt();
     ok(await server.revoke(digest(jwt), 'signed'));
     ok(await server.me(jwt));

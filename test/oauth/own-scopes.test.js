@@ -6,8 +6,8 @@ import { codeFor, exchange } from '../support/visitor.js';
 
 // Or the API that is sent the token could change the user's password with it, or administer Menshen.
 describe("a token for one API of its client's audience", () => {
-  const terms = { audience: ['orders'], scope: 'all menshen:account menshen:admin' };
-  const server = useServer({ settings: UNTHROTTLED, clients: [appClient('own', terms), webClient('site', terms)] });
+  const allowed = { audience: ['orders'], scope: 'all menshen:account menshen:admin' };
+  const server = useServer({ settings: UNTHROTTLED, clients: [appClient('own', allowed), webClient('site', allowed)] });
 
   const FOR_ORDERS = { resource: 'orders' };
   const asOwn = { client: 'own' };

@@ -20,19 +20,19 @@ import { authorizeUrl, codeFor, createVisitor, exchange, passThrough } from '../
 
 describe('a token for one API', () => {
   const NOTES = 'https://notes.example/';
-  const terms = { audience: ['orders', 'stock'], scope: 'openid all notes:read menshen:admin' };
+  const allowed = { audience: ['orders', 'stock'], scope: 'openid all notes:read menshen:admin' };
   const clients = [
-    appClient('multi', { ...terms, rotate_refresh_token: true }),
-    appClient('shared', { ...terms, reuse_access_token: true }),
-    appClient('spring', { ...terms, spring_compat: true, access_token_format: 'jwt' }),
-    webClient('site', { ...terms, grant_types: ['authorization_code', 'refresh_token', DEVICE_GRANT] }),
+    appClient('multi', { ...allowed, rotate_refresh_token: true }),
+    appClient('shared', { ...allowed, reuse_access_token: true }),
+    appClient('spring', { ...allowed, spring_compat: true, access_token_format: 'jwt' }),
+    webClient('site', { ...allowed, grant_types: ['authorization_code', 'refresh_token', DEVICE_GRANT] }),
   ];
   const server = useServer({
     settings: {
       ...UNTHROTTLED,
       resources: { [NOTES]: { scope: 'notes:read notes:write', access_token_format: 'jwt' } },
     },
-    clients,
+    clients: [...clients, appClient('shrinking', allowed)],
   });
   const audOf = async ({ access_token }) => (await server.introspect(access_token)).aud;
   const signIn = async (form, client = 'multi') => server.password((await server.addUser()).username, form, { client });
@@ -91,16 +91,31 @@ describe('a token for one API', () => {
     });
   }
 
-  it('is picked as audience too, where an unknown one is ignored', async () => {
-    const own = (form) => server.token({ grant_type: 'client_credentials', ...form }, { client: 'multi' });
-    for (const ask of [own, signIn]) {
+  const ASKERS = {
+    client_credentials: (form) => server.token({ grant_type: 'client_credentials', ...form }, { client: 'multi' }),
+    password: signIn,
+  };
+  for (const [grantType, ask] of Object.entries(ASKERS)) {
+    it(`is picked by the parameter audience too, in ${grantType}`, async () => {
       expect(await audOf(ok(await ask({ audience: 'stock' })))).to.equal('stock');
-      expect(await audOf(ok(await ask({ audience: 'unknown' })))).to.eql(terms.audience);
+    });
+
+    it(`is for the client's whole audience if audience names an unknown API, in ${grantType}`, async () => {
+      expect(await audOf(ok(await ask({ audience: 'unknown' })))).to.eql(allowed.audience);
+    });
+
+    it(`is refused if resource names an unknown API, in ${grantType}`, async () => {
       refused(await ask({ resource: 'https://unknown.example' }), 400, 'invalid_target');
-    }
+    });
+  }
+
+  it("is refused in an authorization request for an API that is not the client's", async () => {
     expect((await createVisitor().open(authorizeUrl(server, { resource: 'orders' }))).params).to.include({
       error: 'invalid_target',
     });
+  });
+
+  it("has its audience as a list in a spring_compat client's JWT", async () => {
     expect(decodeJwt(ok(await signIn({ resource: 'stock' }, 'spring')).access_token).aud).to.eql(['stock']);
   });
 
@@ -112,9 +127,15 @@ describe('a token for one API', () => {
     expect([await audOf(forOrders), forOrders.scope]).to.eql(['orders', 'openid all notes:read']);
   });
 
-  it('has no scope that its client lacks, and is reused for the same API alone', async () => {
+  it("is refused to a client that has none of the API's scopes", async () => {
     refused(await server.token({ grant_type: 'client_credentials', resource: NOTES }), 400, 'invalid_target');
+  });
+
+  it('has no scope that its client lacks', async () => {
     refused(await signIn({ resource: NOTES, scope: 'notes:write' }), 400, 'invalid_scope');
+  });
+
+  it('is reused for the same API alone', async () => {
     const { username } = await server.addUser();
     const tokens = [];
     for (const resource of ['orders', 'stock', 'orders'])
@@ -122,42 +143,49 @@ describe('a token for one API', () => {
     expect(tokens.map((token) => tokens.indexOf(token))).to.eql([0, 1, 0]);
   });
 
-  it("is refused by menshen/resource at another API, and one for a listed API at Menshen's own", async () => {
-    async function statusAt(audience, { access_token: bearer }) {
-      const guard = forKoa({ issuer: server.issuer, audience, clientId: 'api', clientSecret: secretOf('api') });
-      const api = new Koa()
-        .use(guard.requireToken())
-        .use((ctx) => Object.assign(ctx, { body: {} }))
-        .listen(0, '127.0.0.1');
-      await once(api, 'listening');
-      return (
-        await apiAt(`http://127.0.0.1:${api.address().port}`)
-          .call('/', { bearer })
-          .finally(() => api.close().closeAllConnections())
-      ).status;
-    }
-    const [forOrders, forNotes] = [
-      ok(await signIn({ resource: 'orders' })),
-      ok(await signIn({ resource: 'https://notes.example' })),
-    ];
+  async function statusAt(audience, { access_token: bearer }) {
+    const guard = forKoa({ issuer: server.issuer, audience, clientId: 'api', clientSecret: secretOf('api') });
+    const api = new Koa()
+      .use(guard.requireToken())
+      .use((ctx) => Object.assign(ctx, { body: {} }))
+      .listen(0, '127.0.0.1');
+    await once(api, 'listening');
+    return (
+      await apiAt(`http://127.0.0.1:${api.address().port}`)
+        .call('/', { bearer })
+        .finally(() => api.close().closeAllConnections())
+    ).status;
+  }
+
+  it('is refused by menshen/resource at another API', async () => {
+    const forOrders = ok(await signIn({ resource: 'orders' }));
+    const forNotes = ok(await signIn({ resource: 'https://notes.example' }));
     expect(await Promise.all(['orders', 'stock', NOTES].map((api) => statusAt(api, forOrders)))).to.eql([
       200, 401, 401,
     ]);
     expect(await Promise.all([NOTES, 'orders', undefined].map((api) => statusAt(api, forNotes)))).to.eql([
       200, 401, 401,
     ]);
+  });
+
+  it("is refused at Menshen's own API if it is for a listed API", async () => {
+    const forNotes = ok(await signIn({ resource: NOTES }));
     for (const path of ['/user', '/user/me', '/admin/api/users'])
       refused(await server.call(path, { bearer: forNotes.access_token }), 401, 'token_invalid');
+  });
+
+  it('is taken at userinfo', async () => {
+    const forNotes = ok(await signIn({ resource: NOTES }));
     ok(await server.call('/oauth/userinfo', { bearer: forNotes.access_token }));
   });
 
   it("stops when the API leaves the client's audience", async () => {
-    const tokens = ok(await signIn({ resource: 'orders' }));
+    const tokens = ok(await signIn({ resource: 'orders' }, 'shrinking'));
     writeFiles(server.home, {
-      'config/clients.json': [...CLIENTS, appClient('multi', { ...terms, audience: ['stock'] })],
+      'config/clients.json': [...CLIENTS, ...clients, appClient('shrinking', { ...allowed, audience: ['stock'] })],
     });
     await eventually(() => server.log().includes('reloaded'));
     expect(await server.introspect(tokens.access_token)).to.eql({ active: false });
-    refused(await refresh(tokens), 400, 'invalid_grant');
+    refused(await refresh(tokens, {}, 'shrinking'), 400, 'invalid_grant');
   });
 });

@@ -40,17 +40,17 @@ describe('a resource that names no API', () => {
   }
 
   for (const client of ['with-audience', 'with-scope']) {
-    it(`is refused for the client ${client}, which has one`, async () => {
+    it(`is refused for the client ${client}, which has an API to choose from`, async () => {
       const { username } = await server.addUser();
       refused(await server.password(username, STRAY, { client }), 400, 'invalid_target');
     });
   }
 
-  it('is refused by client_credentials, as it always was', async () => {
+  it('is refused by client_credentials', async () => {
     refused(await server.token({ grant_type: 'client_credentials', ...STRAY }), 400, 'invalid_target');
   });
 
-  it("is refused where it is an mfaToken's, and the client has lost it since", async () => {
+  it('is refused in an mfaToken, if the client has lost that API since', async () => {
     const { username } = await server.addUser();
     const { mfaToken } = (await server.password(username, { resource: 'orders' }, { client: 'guarded' })).body;
     const narrowed = appClient('guarded', { require_mfa: true, scope: 'all menshen:account' });

@@ -1,80 +1,110 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { unavailable } from '../../src/index.ts';
 import { tokenKey } from '../../src/oauth/tokens/record.ts';
 import { ok, refused, tally } from '../support/api.js';
 import { describeOn, EVERY_BACKEND } from '../support/backends.js';
+import { passTime } from '../support/clock.js';
 import { appClient, CLIENTS, writeFiles } from '../support/home.js';
 import { eventually, times } from '../support/processes.js';
-import { useServer, withServer } from '../support/server.js';
+import { useServer } from '../support/server.js';
 
-describeOn(EVERY_BACKEND, 'the life of a token', (backend) => {
+describeOn(EVERY_BACKEND, 'a token', (backend) => {
   const asPublic = { client: 'public' };
   const server = useServer({
     backend,
-    settings: { tokens: { refreshReuseGrace: 2 } },
-    clients: [appClient('brief', { access_token_ttl: 1, refresh_token_ttl: 1 })],
+    settings: { tokens: { refreshReuseGrace: 60 } },
+    clients: [appClient('brief', { access_token_ttl: 60, refresh_token_ttl: 60 })],
   });
 
-  it('rereads the user at a refresh, and keeps the refresh token of a confidential client', async () => {
+  it("gets its user's present authorities at a refresh, while a confidential client's refresh token stays the same", async () => {
     const { user, refresh_token } = await server.signedIn();
     await server.stores.accounts.change(user, { authorities: ['ROLE_NEW'] }, {});
     expect(ok(await server.refresh(refresh_token))).to.deep.include({ refresh_token, authorities: ['ROLE_NEW'] });
+  });
+
+  it('cannot be refreshed by another client', async () => {
+    const { refresh_token } = await server.signedIn();
     refused(await server.refresh(refresh_token, asPublic), 400, 'invalid_grant');
+  });
+
+  it("cannot be refreshed once its user's password has expired", async () => {
+    const { user, refresh_token } = await server.signedIn();
     await server.stores.directory.users.update(user.id, { passwordExpired: true });
     refused(await server.refresh(refresh_token), 400, 'password_expired');
   });
 
-  it('forgives a rotated token within the grace, and after it revokes that family alone', async () => {
+  /** Sends a public client's refresh token five times at once. */
+  async function rotateFiveTimes() {
     const { user, refresh_token } = await server.signedIn({}, asPublic);
-    const otherSignIn = ok(await server.password(user.username, {}, asPublic));
     const children = (await times(5, () => server.refresh(refresh_token, asPublic))).map((answer) => ok(answer));
+    return { user, refresh_token, children };
+  }
+
+  it('that has been rotated can be used again within the grace', async () => {
+    const { refresh_token, children } = await rotateFiveTimes();
     expect(new Set([refresh_token, ...children.map((child) => child.refresh_token)]).size).to.equal(6);
     for (const child of children) ok(await server.me(child.access_token));
+  });
 
-    await sleep(2100);
+  it('that has been rotated revokes its family, and no other, when it is used after the grace', async () => {
+    const { user, refresh_token, children } = await rotateFiveTimes();
+    const otherSignIn = ok(await server.password(user.username, {}, asPublic));
+    await passTime(61, server);
     refused(await server.refresh(refresh_token, asPublic), 400, 'invalid_grant');
     refused(await server.me(children[0].access_token), 401, 'token_invalid');
     refused(await server.refresh(children[1].refresh_token, asPublic), 400, 'invalid_grant');
     ok(await server.me(otherSignIn.access_token));
   });
 
-  it('rotates once for 20 refreshes at once, with no grace', () =>
-    withServer({ backend, settings: { tokens: { refreshReuseGrace: 0 } } }, async (strict) => {
+  describe('with no grace', () => {
+    let failing = false;
+    const enhanceToken = () => (failing ? Promise.reject(unavailable('crm', 'the CRM is down')) : {});
+    const strict = useServer({
+      backend,
+      hooks: { enhanceToken },
+      settings: { tokens: { refreshReuseGrace: 0 } },
+      clients: [appClient('public-narrowed', { client_secret: undefined, grant_types: ['password', 'refresh_token'] })],
+    });
+    afterEach(() => {
+      failing = false;
+    });
+
+    it('rotates once for 20 refreshes at once', async () => {
       const { refresh_token } = await strict.signedIn({}, asPublic);
       expect(tally(await times(20, () => strict.refresh(refresh_token, asPublic)))).to.eql({
         ok: 1,
         invalid_grant: 19,
       });
-    }));
+    });
 
-  it('survives a refresh whose hook fails, and is not refreshed with a scope that its client has lost', () => {
-    let failing = false;
-    const enhanceToken = () => (failing ? Promise.reject(unavailable('crm', 'the CRM is down')) : {});
-    return withServer(
-      { backend, hooks: { enhanceToken }, settings: { tokens: { refreshReuseGrace: 0 } } },
-      async (own) => {
-        const first = await own.signedIn({}, asPublic);
-        failing = true;
-        refused(await own.refresh(first.refresh_token, asPublic), 503, 'crm');
-        failing = false;
-        const { refresh_token } = ok(await own.refresh(first.refresh_token, asPublic));
+    it('survives a refresh whose hook fails', async () => {
+      const { refresh_token } = await strict.signedIn({}, asPublic);
+      failing = true;
+      refused(await strict.refresh(refresh_token, asPublic), 503, 'crm');
+      failing = false;
+      ok(await strict.refresh(refresh_token, asPublic));
+    });
 
-        writeFiles(own.home, {
-          'config/clients.json': CLIENTS.map((one) => (one.client_id === 'public' ? { ...one, scope: 'openid' } : one)),
-        });
-        await eventually(() => own.log().includes('reloaded'));
-        expect(refused(await own.refresh(refresh_token, asPublic), 400, 'invalid_grant').error_description).to.include(
-          'profile all',
-        );
-        ok(await own.token({ grant_type: 'refresh_token', refresh_token, scope: 'openid' }, asPublic));
-      },
-    );
+    it('is refreshed only without the scopes that its client has lost', async () => {
+      const asNarrowed = { client: 'public-narrowed' };
+      const { refresh_token } = await strict.signedIn({}, asNarrowed);
+      const narrowed = appClient('public-narrowed', {
+        client_secret: undefined,
+        grant_types: ['password', 'refresh_token'],
+        scope: 'openid',
+      });
+      writeFiles(strict.home, { 'config/clients.json': [...CLIENTS, narrowed] });
+      await eventually(() => strict.log().includes('reloaded'));
+
+      const refusal = refused(await strict.refresh(refresh_token, asNarrowed), 400, 'invalid_grant');
+      expect(refusal.error_description).to.include('profile all');
+      ok(await strict.token({ grant_type: 'refresh_token', refresh_token, scope: 'openid' }, asNarrowed));
+    });
   });
 
   it('ends when it expires', async () => {
     const tokens = await server.signedIn({}, { client: 'brief' });
-    await sleep(1050);
+    await passTime(61, server);
     refused(await server.me(tokens.access_token), 401, 'token_invalid');
     refused(await server.call('/oauth/userinfo', { bearer: tokens.access_token }), 401, 'invalid_token');
     refused(await server.refresh(tokens.refresh_token, { client: 'brief' }), 400, 'invalid_grant');
@@ -82,7 +112,8 @@ describeOn(EVERY_BACKEND, 'the life of a token', (backend) => {
 
   it('ends when it expires, also in a store that keeps it longer', async () => {
     const { access_token } = await server.signedIn();
-    const [{ store }, key] = [server.stores, tokenKey(access_token)];
+    const { store } = server.stores;
+    const key = tokenKey(access_token);
     await store.set(key, { ...(await store.get(key)), exp: Math.floor(Date.now() / 1000) - 1 }, 60);
     refused(await server.me(access_token), 401, 'token_invalid');
   });
@@ -95,10 +126,14 @@ describeOn(EVERY_BACKEND, 'the life of a token', (backend) => {
       expect(await server.introspect(access_token, client)).to.eql({ active: false });
   });
 
-  it('is revoked by its own client alone, with its family', async () => {
-    const { access_token, refresh_token } = await server.signedIn();
+  it('cannot be revoked by another client', async () => {
+    const { access_token } = await server.signedIn();
     for (const client of ['api', 'public']) refused(await server.revoke(access_token, client), 400, 'invalid_request');
     ok(await server.me(access_token));
+  });
+
+  it('is revoked with its family by its own client', async () => {
+    const { access_token, refresh_token } = await server.signedIn();
     ok(await server.revoke(access_token));
     refused(await server.me(access_token), 401, 'token_invalid');
     refused(await server.refresh(refresh_token), 400, 'invalid_grant');

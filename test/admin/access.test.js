@@ -6,7 +6,7 @@ import { ok, refused } from '../support/api.js';
 import { requestsInto } from './every-operation.js';
 import { useAdminServer } from './support.js';
 
-describe('who may use the admin API', () => {
+describe('the admin API', () => {
   const server = useAdminServer({ settings: { admin: { editClients: true } } });
   let document;
   let documented;
@@ -25,37 +25,56 @@ describe('who may use the admin API', () => {
     requests = await requestsInto(server, '3');
   });
 
-  it('no route serves a request with no token, no scope or no authority', async () => {
-    const withoutScope = await server.signedIn({ authorities: ['ROLE_ADMIN'] });
-    const withoutAuthority = await server.signedIn({}, { client: 'console' });
-    const plainClient = ok(await server.token({ grant_type: 'client_credentials' }, { client: 'console' }));
+  async function tokenOfDemoted() {
     const demoted = await server.administrator('1');
     await server.stores.accounts.change(demoted.user, { authorities: [] }, {});
-    for (const line of Object.keys(requests)) {
-      refused(await send(line), 401, 'token_missing');
-      refused(await send(line, withoutScope.access_token), 403, 'scope_required');
-      refused(await send(line, demoted.access_token), 401, 'token_invalid');
-      for (const { access_token } of [withoutAuthority, plainClient])
-        refused(await send(line, access_token), 403, 'authority_required');
-    }
-  });
+    return demoted.access_token;
+  }
+  const tokenOf = async (...args) => (await server.signedIn(...args)).access_token;
+  const tokenOfClient = async () =>
+    ok(await server.token({ grant_type: 'client_credentials' }, { client: 'console' })).access_token;
 
-  it('an administrator of a tenant manages that one, and raises nobody beyond it', async () => {
-    const asBranch = (line, json) => server.admin(line, json, server.branch);
-    const { id } = ok(await asBranch('POST /users', { username: 'deputy', authorities: ['ROLE_ADMIN'] }), 201);
+  const OUTSIDERS = [
+    ['no token', () => undefined, 401, 'token_missing'],
+    ['a token without the admin scope', () => tokenOf({ authorities: ['ROLE_ADMIN'] }), 403, 'scope_required'],
+    ['the token of an administrator who has been demoted', tokenOfDemoted, 401, 'token_invalid'],
+    ['the token of a user without the authority', () => tokenOf({}, { client: 'console' }), 403, 'authority_required'],
+    ['the token of a client without the authority', tokenOfClient, 403, 'authority_required'],
+  ];
+  for (const [what, getToken, status, reason] of OUTSIDERS) {
+    it(`refuses at every route a request with ${what}`, async () => {
+      const bearer = await getToken();
+      for (const line of Object.keys(requests)) refused(await send(line, bearer), status, reason);
+    });
+  }
+
+  const asBranch = (line, json) => server.admin(line, json, server.branch);
+
+  it("lists for a tenant's administrator only what is that tenant's", async () => {
+    ok(await asBranch('POST /users', { username: 'deputy', authorities: ['ROLE_ADMIN'] }), 201);
     for (const list of ['users', 'audit', 'clients']) {
       expect([...new Set(ok(await asBranch(`GET /${list}`)).items.map(({ tenant_id }) => tenant_id))], list).to.eql([
         2,
       ]);
     }
     expect(ok(await asBranch('GET /tenants')).items.map((tenant) => tenant.id)).to.eql([2]);
+  });
+
+  it("lets a tenant's administrator put no user in another tenant", async () => {
+    const { id } = await server.addUser({ tenantId: '2' });
     refused(await asBranch(`PATCH /users/${id}`, { tenant_id: 1 }), 400, 'parameter_invalid');
     refused(await asBranch('POST /users', { username: 'x', tenant_id: 1 }), 403, 'tenant_forbidden');
+  });
+
+  it("does not let a tenant's administrator choose a user's id", async () => {
     refused(await asBranch('POST /users', { username: 'x', id: 5 }), 403, 'tenant_forbidden');
+  });
+
+  it("does not let a tenant's administrator enable their tenant", async () => {
     refused(await asBranch('PATCH /tenants/2', { enabled: true }), 403, 'tenant_forbidden');
   });
 
-  it('an administrator of tenant 1 may use every route, and its answers fit the document', async () => {
+  it('serves an administrator of tenant 1 at every route, with answers that fit the OpenAPI document', async () => {
     const ajv = new Ajv2020({ strict: false });
     for (const line of Object.keys(requests)) {
       const [method, path] = line.split(' ');
@@ -70,11 +89,13 @@ describe('who may use the admin API', () => {
     }
   });
 
-  it('the document is valid OpenAPI 3.1, and has every route of the router that is no page', async () => {
+  it('has a document that is valid OpenAPI 3.1', async () => {
     const validator = new Validator();
     expect(await validator.validate(document)).to.eql({ valid: true });
     expect(validator.version).to.equal('3.1');
+  });
 
+  it('documents every route of the router that is no page', async () => {
     const { router } = await assemble(server.stores, server.issuer);
     const mounted = router.stack
       .filter(({ path }) => !/^\/(interaction|account(?!\/api)|social|assets|metrics|$)/.test(path))

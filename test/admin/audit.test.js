@@ -22,63 +22,95 @@ describeOn(DATABASES, 'the audit trail', (backend) => {
   });
   const trail = async (query) => ok(await server.admin(`GET /audit?${query}`));
 
-  it('tells who did what, in which tenant, through which client and from where, with no secret', async () => {
-    const { user, refresh_token } = await server.signedIn({}, { client: 'public' });
-    for (let i = 0; i < 2; i++) await server.refresh(refresh_token, { client: 'public' });
-    const code = await server.smsCode(user.mobile);
-    const { access_token } = ok(await server.smsGrant(code));
-    await server.revoke(access_token);
-    await server.password(user.username, { password: 'a wrong password' });
-    await server.admin(`PUT /users/${user.id}/password`, { password: 'a new password' });
-    await server.admin(`PATCH /users/${user.id}`, { authorities: ['ROLE_X'] });
-    await trail('');
-    await cliJson(server.home, ['users', 'link', user.username, 'qq', 'Q1']);
+  describe('after a user has signed in, failed to, and been changed', () => {
+    let events;
+    let secrets;
+    before(async () => {
+      const { user, refresh_token } = await server.signedIn({}, { client: 'public' });
+      for (let i = 0; i < 2; i++) await server.refresh(refresh_token, { client: 'public' });
+      const code = await server.smsCode(user.mobile);
+      const { access_token } = ok(await server.smsGrant(code));
+      await server.revoke(access_token);
+      await server.password(user.username, { password: 'a wrong password' });
+      await server.admin(`PUT /users/${user.id}/password`, { password: 'a new password' });
+      await server.admin(`PATCH /users/${user.id}`, { authorities: ['ROLE_X'] });
+      await trail('');
+      await cliJson(server.home, ['users', 'link', user.username, 'qq', 'Q1']);
 
-    const events = (await trail(`user_id=${user.id}`)).items.reverse().filter(({ type }) => type !== 'user.created');
-    const rootId = server.root.user.id;
-    expect(events.map(({ type, client_id, actor }) => [type, client_id, actor])).to.eql([
-      ['signin.succeeded', 'public', null],
-      ['token.reused', 'public', null],
-      ['signin.succeeded', 'app', null],
-      ['token.revoked', 'app', null],
-      ['signin.locked_out', 'app', null],
-      ['signin.failed', 'app', null],
-      ['user.password_set', 'console', rootId],
-      ['user.changed', 'console', rootId],
-      ['identity.linked', null, 'cli'],
-    ]);
-    for (const event of events.slice(0, -1)) {
-      expect(event).to.include({ tenant_id: 1, address: '127.0.0.1' });
-      const { id, ...asHeard } = event;
-      expect(JSON.parse(JSON.stringify(heard))).to.deep.include(asHeard);
-    }
-    expect((await trail('type=sms.sent')).items[0].details.mobile).to.match(/^\+86138\*{4}\d{4}$/);
-    const everything = JSON.stringify([await trail('limit=500'), heard]);
-    for (const secret of [
-      PASSWORD,
-      'wrong password',
-      'new password',
-      code.smsCode,
-      access_token,
-      refresh_token,
-      secretOf('app'),
-    ]) {
-      expect(everything).not.to.include(secret);
-    }
+      events = (await trail(`user_id=${user.id}`)).items.reverse().filter(({ type }) => type !== 'user.created');
+      secrets = [
+        PASSWORD,
+        'wrong password',
+        'new password',
+        code.smsCode,
+        access_token,
+        refresh_token,
+        secretOf('app'),
+      ];
+    });
+
+    it('tells who did what, and through which client', () => {
+      const rootId = server.root.user.id;
+      expect(events.map(({ type, client_id, actor }) => [type, client_id, actor])).to.eql([
+        ['signin.succeeded', 'public', null],
+        ['token.reused', 'public', null],
+        ['signin.succeeded', 'app', null],
+        ['token.revoked', 'app', null],
+        ['signin.locked_out', 'app', null],
+        ['signin.failed', 'app', null],
+        ['user.password_set', 'console', rootId],
+        ['user.changed', 'console', rootId],
+        ['identity.linked', null, 'cli'],
+      ]);
+    });
+
+    it('tells in which tenant each request was made, and from where', () => {
+      for (const event of events.slice(0, -1)) expect(event).to.include({ tenant_id: 1, address: '127.0.0.1' });
+    });
+
+    it('has the same events as the onEvent hook heard', () => {
+      for (const { id, ...asHeard } of events.slice(0, -1)) {
+        expect(JSON.parse(JSON.stringify(heard))).to.deep.include(asHeard);
+      }
+    });
+
+    it('masks the number that an SMS was sent to', async () => {
+      expect((await trail('type=sms.sent')).items[0].details.mobile).to.match(/^\+86138\*{4}\d{4}$/);
+    });
+
+    it('holds no password, code, token or secret', async () => {
+      const everything = JSON.stringify([await trail('limit=500'), heard]);
+      for (const secret of secrets) expect(everything).not.to.include(secret);
+    });
   });
 
-  it('pages and filters by time, and forgets after the set days', async () => {
-    const daysAgo = (days) => Date.now() - days * 86_400_000;
-    const events = [3, 1.5, 1].map((days) => ({ type: 'keys.rotated', at: daysAgo(days), details: { days } }));
-    await server.stores.database.transact((ledger) => ledger.addEvents(events));
-    const days = ({ items }) => items.map(({ details }) => details.days);
+  const daysAgo = (days) => Date.now() - days * 86_400_000;
+  const days = ({ items }) => items.map(({ details }) => details.days);
+
+  /** Stores three events of a type, each with its age in days. */
+  function addOldEvents(type, ages) {
+    const events = ages.map((days) => ({ type, at: daysAgo(days), details: { days } }));
+    return server.stores.database.transact((ledger) => ledger.addEvents(events));
+  }
+
+  it('comes a page at a time, newest first', async () => {
+    await addOldEvents('keys.rotated', [0.3, 0.2, 0.1]);
     const first = await trail('type=keys.rotated&limit=2');
-    expect([days(first), days(await trail(`type=keys.rotated&cursor=${first.next_cursor}`))]).to.eql([[1, 1.5], [3]]);
+    expect(days(first)).to.eql([0.1, 0.2]);
+    expect(days(await trail(`type=keys.rotated&cursor=${first.next_cursor}`))).to.eql([0.3]);
+  });
+
+  it('is filtered by time', async () => {
+    await addOldEvents('tenant.changed', [3, 1.5, 1]);
     expect(
       days(await trail(`since=${new Date(daysAgo(2)).toISOString()}&until=${new Date(daysAgo(1.2)).toISOString()}`)),
     ).to.eql([1.5]);
+  });
+
+  it('forgets events after audit.retentionDays', async () => {
+    await addOldEvents('role.removed', [3, 1.1, 1]);
     await server.stores.sweep();
-    expect(days(await trail('type=keys.rotated'))).to.eql([1, 1.5]);
+    expect(days(await trail('type=role.removed'))).to.eql([1, 1.1]);
   });
 });
 

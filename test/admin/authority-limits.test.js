@@ -38,13 +38,13 @@ describeOn(DATABASES, "the limits on a user's authorities", (backend) => {
     expect(ok(await server.password(user.username)).authorities).to.have.length(10_000);
   });
 
-  it('refuse one more, and change nothing', async () => {
+  it('refuse a change to 10,001, and store nothing of it', async () => {
     const user = await server.addUser({ authorities: ['before'] });
     refused(await setAuthorities(user, [...full, 'one more']), 400, 'too_many_authorities');
     expect(ok(await server.admin(`GET /users/${user.id}`)).authorities).to.eql(['before']);
   });
 
-  it('refuse a new user', async () => {
+  it('refuse a new user with 10,001', async () => {
     const answer = await server.admin('POST /users', { username: 'heavy', authorities: [...full, 'one more'] });
     refused(answer, 400, 'too_many_authorities');
   });

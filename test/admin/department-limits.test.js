@@ -42,7 +42,7 @@ describeOn(DATABASES, 'the limit of 100 levels of departments', (backend) => {
     ok(await add(200, 99), 201);
   });
 
-  it('refuses one below that, and stores nothing', async () => {
+  it('refuses a department below the last level, and stores nothing', async () => {
     refused(await add(201, 100), 400, 'department_too_deep');
     ok(await add(201, null), 201);
   });
@@ -52,7 +52,7 @@ describeOn(DATABASES, 'the limit of 100 levels of departments', (backend) => {
     ok(await move(server, 300, 90));
   });
 
-  it('refuses to move it deeper', async () => {
+  it('refuses to move a subtree past the last level', async () => {
     await storeChain(server, 400, 10);
     refused(await move(server, 400, 91), 400, 'department_too_deep');
   });
@@ -79,7 +79,7 @@ describeOn(DATABASES, 'the limit of 100 levels of departments', (backend) => {
     expect(await cliJson(server.home, importChain(1000, 100))).to.include({ departments: 100 });
   });
 
-  it('refuses an import of more', async () => {
+  it('refuses an import of 101 levels', async () => {
     expect(await cliFails(server.home, importChain(2000, 101))).to.include('department 2100');
   });
 });
@@ -122,9 +122,13 @@ describe('a chain of 10,000 departments that an earlier release stored', () => {
 describeOn(DATABASES, "the limit on a tenant's departments", (backend) => {
   const server = useAdminServer({ backend });
   const add = (id, admin) => server.admin('POST /departments', { id, name: 'New', tenant_id: 2 }, admin);
-  before(() => {
-    const rows = Array.from({ length: 9999 }, (_, index) => ({ tenant_id: 2, id: index + 1, name: 'Stored' }));
+  function fill(tenant_id, length) {
+    const rows = Array.from({ length }, (_, index) => ({ tenant_id, id: index + 1, name: 'Stored' }));
     return withSql(server.stores, (db) => db.batchInsert('departments', rows, 400));
+  }
+  before(async () => {
+    await server.stores.organization.addTenant('4', 'Tenant 4', {});
+    await fill(2, 9999);
   });
 
   it('lets its administrator reach 10,000 and no more, also with several at once', async () => {
@@ -134,7 +138,8 @@ describeOn(DATABASES, "the limit on a tenant's departments", (backend) => {
   });
 
   it('does not hold for an administrator of tenant 1', async () => {
-    ok(await add(20_000, server.root), 201);
+    await fill(4, 10_000);
+    ok(await server.admin('POST /departments', { id: 20_000, name: 'New', tenant_id: 4 }), 201);
   });
 
   it("leaves another tenant's administrator their own room", async () => {

@@ -38,7 +38,7 @@ describeOn(DATABASES, 'users with thousands of authorities', (backend) => {
     expect(details.authorities).to.have.length.within(500, 1500);
   });
 
-  it('reach the onEvent hook whole', async () => {
+  it('reach the onEvent hook whole', () => {
     expect(events.find(({ user_id }) => user_id === ids[0]).details.authorities).to.eql(authorities);
   });
 });

@@ -86,6 +86,8 @@ for (const [channel, { field, outbox }] of Object.entries(CHANNELS)) {
     it('gets codes again once the totals are lifted', async () => {
       ok(await server.admin('DELETE /limits'), 204);
       ok(await askIn('2'));
+      // The other tests need the share to be used up.
+      ok(await askIn('2'));
     });
   });
 }

@@ -13,12 +13,14 @@ describeOn(DATABASES, 'a role whose holders are all near the limit on authoritie
   const server = useAdminServer({ backend });
   const setRole = (name, permissions, admin) => server.admin(`PUT /roles/${name}?tenant_id=2`, { permissions }, admin);
 
-  // Each holder has 15,005 authorities with repeats, so six of them are within 100,000 and seven are not.
+  // Each holder has about 15,000 authorities with repeats, so six of them are within 100,000 and seven are not.
   before(async () => {
     const large = ['LARGE_1', 'LARGE_2', 'LARGE_3'];
     for (const name of large) ok(await setRole(name, names('shared', 5000)));
-    await times(6, () => server.addUser({ tenantId: '2', authorities: [...large, 'OF_SIX', 'OF_SEVEN'] }));
-    await server.addUser({ tenantId: '2', authorities: [...large, 'OF_SEVEN'] });
+    await times(6, () =>
+      server.addUser({ tenantId: '2', authorities: [...large, 'OF_SIX', 'OF_SEVEN', 'GROWING', 'SHRINKING'] }),
+    );
+    await server.addUser({ tenantId: '2', authorities: [...large, 'OF_SEVEN', 'GROWING', 'SHRINKING'] });
   });
 
   it("gains a permission from its tenant's administrator while they are few", async () => {
@@ -31,11 +33,12 @@ describeOn(DATABASES, 'a role whose holders are all near the limit on authoritie
   });
 
   it('gains one from an administrator of tenant 1', async () => {
-    ok(await setRole('OF_SEVEN', ['one', 'two'], server.root));
+    ok(await setRole('GROWING', ['one', 'two'], server.root));
   });
 
   it("can lose one by its tenant's administrator", async () => {
-    ok(await setRole('OF_SEVEN', ['one'], server.branch));
+    ok(await setRole('SHRINKING', ['one', 'two'], server.root));
+    ok(await setRole('SHRINKING', ['one'], server.branch));
   });
 });
 

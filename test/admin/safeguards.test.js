@@ -10,7 +10,7 @@ import { useAdminServer } from './support.js';
 describeOn(DATABASES, 'the admin API', (backend) => {
   const server = useAdminServer({ backend });
 
-  it("leaves the caller's tenant its last administrator who can sign in", async () => {
+  it("refuses to let a tenant's last administrator who can sign in shut themselves out", async () => {
     await server.addUser({ authorities: ['ROLE_ADMIN'], enabled: false });
     await server.addUser({ authorities: ['ROLE_ADMIN'], password: undefined, mobile: undefined });
     for (const admin of [server.root, server.branch]) {
@@ -26,10 +26,15 @@ describeOn(DATABASES, 'the admin API', (backend) => {
       refused(await server.admin(`DELETE ${self}`, undefined, admin), 409, 'last_administrator');
       ok(await server.admin(`PATCH ${self}`, { nickname: 'still here' }, admin));
     }
-    ok(await server.admin(`DELETE /users/${server.branch.user.id}`), 204);
   });
 
-  it('leaves one when administrators demote themselves at once', async () => {
+  it("lets an administrator of tenant 1 remove another tenant's last one", async () => {
+    ok(await server.admin('POST /tenants', { id: 4, name: 'Four' }), 201);
+    const { user } = await server.administrator('4');
+    ok(await server.admin(`DELETE /users/${user.id}`), 204);
+  });
+
+  it('leaves one administrator when all demote themselves at once', async () => {
     const admins = await times(6, () => server.administrator('3'));
     const answers = await Promise.all(
       admins.map((admin) => server.admin(`PATCH /users/${admin.user.id}`, { authorities: [] }, admin)),
@@ -37,21 +42,38 @@ describeOn(DATABASES, 'the admin API', (backend) => {
     expect(answers.map(({ status }) => status).sort()).to.eql([200, 200, 200, 200, 200, 409]);
   });
 
-  it("unlinks one of a user's identities or all at a provider, as the command does, also the last way in", async () => {
+  /** A user whose only ways in are three GitHub identities. */
+  async function linkedUser() {
     const user = await server.addUser({ password: undefined, mobile: undefined });
-    for (const openId of ['1', '2', '3', '4'])
-      await server.stores.accounts.link(user, { providerId: 'github', openId }, {});
-    const route = `DELETE /users/${user.id}/identities/github`;
-    ok(await server.admin(`${route}?open_id=2`), 204);
-    refused(await server.admin(`${route}?open_id=2`), 404, 'identity_unknown');
-    await cliJson(server.home, ['users', 'unlink', user.username, 'github', '3']);
-    expect(ok(await server.admin(`GET /users/${user.id}`)).identities.map(({ open_id }) => open_id)).to.eql(['1', '4']);
-    ok(await server.admin(route), 204);
+    const openIds = ['a', 'b', 'c'].map((letter) => `${user.id}${letter}`);
+    for (const openId of openIds) await server.stores.accounts.link(user, { providerId: 'github', openId }, {});
+    return { user, openIds, unlink: `DELETE /users/${user.id}/identities/github` };
+  }
+  const openIdsOf = async (user) =>
+    ok(await server.admin(`GET /users/${user.id}`)).identities.map(({ open_id }) => open_id);
+
+  it("unlinks one of a user's identities, once", async () => {
+    const { user, openIds, unlink } = await linkedUser();
+    ok(await server.admin(`${unlink}?open_id=${openIds[1]}`), 204);
+    refused(await server.admin(`${unlink}?open_id=${openIds[1]}`), 404, 'identity_unknown');
+    expect(await openIdsOf(user)).to.eql([openIds[0], openIds[2]]);
+  });
+
+  it('shows that the command has unlinked one identity', async () => {
+    const { user, openIds } = await linkedUser();
+    await cliJson(server.home, ['users', 'unlink', user.username, 'github', openIds[1]]);
+    expect(await openIdsOf(user)).to.eql([openIds[0], openIds[2]]);
+  });
+
+  it("unlinks all of a user's identities at a provider, though they are the last way in", async () => {
+    const { user, unlink } = await linkedUser();
+    ok(await server.admin(unlink), 204);
     expect(await cliFails(server.home, ['users', 'unlink', user.username, 'github'])).to.include('no such identity');
   });
 
-  it("takes back a name that today's rule would refuse, unchanged", async () => {
-    const [{ id }, username] = [await server.addUser(), 'old\ufe0f'];
+  it('takes back unchanged a stored username that the present rule would refuse', async () => {
+    const { id } = await server.addUser();
+    const username = 'old\ufe0f';
     await server.stores.directory.users.update(id, { username });
     ok(await server.admin(`PATCH /users/${id}`, { username, nickname: 'Old' }));
     ok(await server.password(username));
@@ -72,7 +94,7 @@ describeOn(DATABASES, "a new user's id", (backend) => {
     return work(stores).finally(stores.close);
   }
 
-  it("is no leaver's after an export and an import", () =>
+  it('is not that of a removed user, after an export and an import', () =>
     withStores(async (old) => {
       await old.directory.users.update((await old.addUser()).id, { username: 'old\ufe0f' });
       const leaver = await old.addUser();

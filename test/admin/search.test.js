@@ -30,12 +30,12 @@ describeOn(DATABASES, 'searching many users', (backend) => {
     return pages;
   }
 
-  it('has a whole username, mobile or email on the first page', async () => {
+  it('finds a whole username, mobile or email on the first page', async () => {
     for (const q of ['WANG', '139 0000 1100', '008613900001100', 'Mail1100@example.com'])
       for (const limit of [1, 50]) expect((await pagesFor({ q, limit }))[0], q).to.include(1100);
   });
 
-  it('has each match once over all pages, whatever their size', async () => {
+  it('finds each match once over all pages, whatever their size', async () => {
     expect(await pagesFor({ q: 'wang' })).to.eql([
       [3, 1100],
       [1150, 1190],
@@ -44,9 +44,15 @@ describeOn(DATABASES, 'searching many users', (backend) => {
       expect((await pagesFor({ q: 'wang', limit })).flat()).to.have.members([3, 1100, 1150, 1190]);
   });
 
-  it("holds a whole name to the filters, and to the caller's tenant", async () => {
+  it('applies the filters to a whole name too', async () => {
     expect((await pagesFor({ q: 'wang', state: 'disabled' })).flat()).to.eql([]);
+  });
+
+  it("finds no whole name outside the caller's tenant", async () => {
     expect((await pagesFor({ q: 'wang' }, server.branch)).flat()).to.eql([]);
+  });
+
+  it('refuses a malformed cursor', async () => {
     for (const cursor of ['rest-x', '1rest-2', '12rest-', 'rest-rest-1'])
       refused(await server.admin(`GET /users?q=wang&cursor=${cursor}`), 400, 'parameter_invalid');
   });

@@ -13,7 +13,8 @@ export function useAdminServer(options = {}) {
     for (const id of ['2', '3']) await server.stores.organization.addTenant(id, `Tenant ${id}`, {});
     server.administrator = (tenantId) =>
       server.signedIn({ tenantId, authorities: ['ROLE_ADMIN'] }, { client: 'console' });
-    [server.root, server.branch] = [await server.administrator('1'), await server.administrator('2')];
+    server.root = await server.administrator('1');
+    server.branch = await server.administrator('2');
     /** `line` is a method and a path below /admin/api. */
     server.admin = (line, json, { access_token } = server.root) => {
       const [method, path] = line.split(' ');

@@ -38,6 +38,8 @@ describe("a flood of one tenant's admin requests", () => {
     const { id } = await server.addUser({ tenantId: '2' });
     const setPassword = () => server.admin(`PUT /users/${id}/password`, { password: PASSWORD }, server.branch);
     flood = [blocked, ...Array.from({ length: 203 }, setPassword)];
+    // The first answer is the refusal of the request that found the queue full.
+    await Promise.race(flood);
   });
   after(() => release());
 
@@ -53,11 +55,14 @@ describe("a flood of one tenant's admin requests", () => {
     ok(await server.admin('GET /users', undefined, other));
   });
 
-  it('is served in the end', async () => {
-    release();
-    const answers = await Promise.all(flood);
-    // They all set one user's password, so of two that run at once the second gets 409.
-    expect(answers.filter(({ status }) => status === 204 || status === 409)).to.have.length(202);
+  // A suite of its own, since it ends the flood and so must come last.
+  describe('once hashing goes on', () => {
+    it('is served in the end', async () => {
+      release();
+      const answers = await Promise.all(flood);
+      // They all set one user's password, so of two that run at once the second gets 409.
+      expect(answers.filter(({ status }) => status === 204 || status === 409)).to.have.length(202);
+    });
   });
 });
 

@@ -1,3 +1,5 @@
+// What Menshen needs of a database. `adapters/sql` implements it.
+
 import type { InBulk } from './accounts/bulk.ts';
 import type { Transact } from './accounts/commit.ts';
 import type { Directory } from './accounts/directory.ts';
@@ -5,8 +7,9 @@ import type { AuditStorage } from './audit/trail.ts';
 import type { JobStorage } from './outbox/storage.ts';
 import type { Inspection, Store } from './state/store.ts';
 
+/** A key that signs tokens, as the database holds it. */
 export interface StoredKey {
-  /** 1 for the first key, and one more at each rotation. */
+  /** The key's number: 1 for the first key, and one more at each rotation. */
   generation: number;
   /** The private JWK, sealed under the master secret. */
   sealed: string;
@@ -14,33 +17,40 @@ export interface StoredKey {
   activeFrom: number;
 }
 
+/** The stored signing keys. */
 export interface SigningKeys {
-  /** Oldest first. */
+  /** All keys, the oldest first. */
   list(): Promise<StoredKey[]>;
-  /** `false` if that generation exists, which is how nodes that start together agree on one key. */
+  /**
+   * Stores a key. It gives `false` if a key with that number exists, which is how nodes that start together agree on
+   * one.
+   */
   add(key: StoredKey): Promise<boolean>;
+  /** Removes the keys that have a lower number. */
   removeBefore(generation: number): Promise<void>;
 }
 
 /** A client id that clients.json lists, or once did. */
 export interface KnownClient {
   clientId: string;
-  /** How many other clients had this id before. */
+  /** The client's generation, which its tokens copy: how many other clients had this id before. */
   generation: number;
-  /** Of what tells the client from another with its id. */
+  /** A fingerprint of what tells this client from another with the same id. */
   fingerprint: string;
   removed: boolean;
 }
 
+/** The history of client ids, which keeps a new client from inheriting the tokens of a former one. */
 export interface KnownClients {
   list(): Promise<KnownClient[]>;
   save(client: KnownClient): Promise<void>;
 }
 
-/** Those of RFC 7591, with their metadata sealed under the master secret. Times are milliseconds since 1970. */
+/** The clients that have registered themselves (RFC 7591). Times are milliseconds since 1970. */
 export interface RegisteredClients {
+  /** A live client's metadata, sealed under the master secret. */
   find(clientId: string): Promise<string | undefined>;
-  /** `false` if there are `most` live ones already, also when many come at once. */
+  /** Stores a client. It gives `false` if there are `most` live ones already, also when many come at once. */
   add(clientId: string, sealed: string, expiresAt: number, most: number): Promise<boolean>;
   keepUntil(clientId: string, expiresAt: number): Promise<void>;
 }

@@ -17,8 +17,10 @@ function hasRoundedNumber(value: unknown): boolean {
   return isContainer(value) && Object.values(value).some(hasRoundedNumber);
 }
 
+/** Checks a user's attributes as a request or a file gives them. */
 export function parseAttributes(given: unknown): Attributes {
   if (!isContainer(given) || Array.isArray(given)) throw refuse('must be a JSON object');
+
   // This comes first, since the two checks below recurse.
   if (depthOf(given) > MOST_LEVELS) throw refuse(`must nest at most ${MOST_LEVELS} levels deep`);
   if (JSON.stringify(given).length > MOST_CHARACTERS) {
@@ -32,6 +34,9 @@ export function parseAttributes(given: unknown): Attributes {
   return given as Attributes;
 }
 
-/** `given` has not been checked, and may be of any depth. */
-export const areSameAttributes = (given: unknown, stored: Attributes) =>
-  depthOf(given) === depthOf(stored) && JSON.stringify(given) === JSON.stringify(stored);
+/** Whether attributes are given just as they are stored. `given` has not been checked, and may be of any depth. */
+export function areSameAttributes(given: unknown, stored: Attributes): boolean {
+  // This comes first, since `JSON.stringify` recurses.
+  if (depthOf(given) !== depthOf(stored)) return false;
+  return JSON.stringify(given) === JSON.stringify(stored);
+}

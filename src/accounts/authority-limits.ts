@@ -8,15 +8,17 @@ import { LONGEST_AUTHORITY } from './fields.ts';
 const MIB = 1024 * 1024;
 const MOST_AUTHORITIES_OF_USER = 10_000;
 const MOST_BYTES_OF_USER = MIB;
-/** A tenant's roles are listed, and read at a change, all at once. */
+/** The most roles that a tenant may have. They are listed, and read at a change, all at once. */
 const MOST_ROLES = 10_000;
 const MOST_BYTES_OF_ROLES = 16 * MIB;
 
 /**
- * When a role gains a permission, its holders are checked while the database is held. These bound that check where a tenant's
- * administrator asks for it: by the holders' own authorities, and by those that have to be compared one by one.
+ * The most authorities of their own that a role's holders may have in all, if a tenant's administrator is to add to the
+ * role. When a role gains a permission, its holders are checked while the database is held, so that check needs a
+ * bound.
  */
 export const MOST_AUTHORITIES_OF_HOLDERS = 1_000_000;
+/** The second bound on that check: the most authorities that it may have to compare one by one. */
 export const MOST_AUTHORITIES_COMPARED = 100_000;
 
 /** In JSON, a name has two quotes and a comma around it. A character takes at most four bytes. */
@@ -27,9 +29,10 @@ const bytesOf = (value: unknown) => Buffer.byteLength(JSON.stringify(value));
 
 const descending = (a: number, b: number) => b - a;
 
+/** What weighs authorities against the limits: see `createAuthorityScale`. */
 export type AuthorityScale = ReturnType<typeof createAuthorityScale>;
 
-/** Holds users' authorities against the limits. `roles` must have every role that those authorities name. */
+/** Weighs users' authorities against the limits. `roles` must have every role that those authorities name. */
 export function createAuthorityScale(roles: Pick<Role, 'name' | 'permissions'>[]) {
   const byName = new Map(roles.map(({ name, permissions }) => [name, { permissions, bytes: bytesOf(permissions) }]));
 
@@ -38,7 +41,9 @@ export function createAuthorityScale(roles: Pick<Role, 'name' | 'permissions'>[]
     rolesAmong(own).reduce((sum, role) => sum + role.permissions.length, own.length);
 
   return {
-    /** How many authorities `excessOf` goes through for this user. It needs the roles' permissions only past the limit. */
+    /**
+     * How many authorities `excessOf` goes through for a user. It needs their roles' permissions only past the limit.
+     */
     costOf(own: string[]): number {
       const count = countWithRepeats(own);
       return count > MOST_AUTHORITIES_OF_USER ? count : own.length;
@@ -55,16 +60,22 @@ export function createAuthorityScale(roles: Pick<Role, 'name' | 'permissions'>[]
       }
 
       if (countWithRepeats(own) <= MOST_AUTHORITIES_OF_USER) return undefined;
-      const count = new Set([own, ...held.map((role) => role.permissions)].flat()).size;
+
+      const permissions = held.flatMap((role) => role.permissions);
+      const count = new Set([...own, ...permissions]).size;
       if (count <= MOST_AUTHORITIES_OF_USER) return undefined;
       return `${count} authorities, roles included, and the most is ${MOST_AUTHORITIES_OF_USER}`;
     },
 
-    /** A user with at most this many authorities of their own is within the limits, even if those name the largest roles. */
+    /**
+     * How many authorities of their own a user can have and be within the limits, even if those name the largest roles.
+     */
     safeCount(): number {
       const sizes = [...byName.values()];
       const counts = sizes.map(({ permissions }) => permissions.length).sort(descending);
       const byteCounts = sizes.map(({ bytes }) => bytes).sort(descending);
+
+      // Adds one authority at a time, each with the longest name and the largest role that is left.
       let count = 0;
       let bytes = bytesOf([]);
       for (let safe = 0; ; safe++) {
@@ -76,10 +87,11 @@ export function createAuthorityScale(roles: Pick<Role, 'name' | 'permissions'>[]
   };
 }
 
-/** `whose` names the user, and `excess` is what `excessOf` said. */
+/** The refusal of a change that would put a user past a limit. `whose` names them, and `excess` is from `excessOf`. */
 export const tooManyAuthorities = (whose: string, excess: string, field: 'authorities' | 'permissions'): Refusal =>
   invalidRequest('too_many_authorities', `${whose} would have ${excess}`, { field });
 
+/** The refusal for a tenant's administrator who adds to a role whose holders would take too long to check. */
 export const holdersTooLarge = (role: Role): Refusal =>
   invalidRequest(
     'holders_too_large',
@@ -87,7 +99,7 @@ export const holdersTooLarge = (role: Role): Refusal =>
     { field: 'permissions' },
   );
 
-/** `roles` are all of one tenant's. */
+/** Refuses a tenant's roles if they are too many or too large. `roles` must be all of that tenant's. */
 export function assertRolesFit(roles: Role[]): void {
   if (roles.length > MOST_ROLES) throw invalidRequest('roles_too_large', `a tenant has at most ${MOST_ROLES} roles`);
 

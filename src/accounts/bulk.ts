@@ -1,11 +1,14 @@
+// What an import needs of the database: reading and writing many rows a call, within one long transaction.
+
 import type { Id } from '../values/id.ts';
 import type { Transaction } from './commit.ts';
 import type { Department, Factor } from './directory.ts';
 import type { Identity, User, UserFields } from './user.ts';
 
-/** The most items that one call below may be given. */
+/** The most items that one call of a `Bulk` method may be given. */
 export const BULK_SIZE = 500;
 
+/** The fields by which an import recognizes a stored user, or finds that a new one would clash with them. */
 export type UserKeys = Pick<
   User,
   'id' | 'tenantId' | 'mobile' | 'externalId' | 'ldapEntryId' | 'formerLdapEntryId' | 'stamp'
@@ -14,6 +17,7 @@ export type UserKeys = Pick<
   verifiedEmail: string | null;
 };
 
+/** An identity at a provider, with the user whom it is linked to. */
 export interface Link extends Identity {
   tenantId: Id;
   userId: Id;
@@ -21,15 +25,18 @@ export interface Link extends Identity {
 
 /** What an import saw of one row of its source. */
 export interface ImportRecord {
+  /** A hash that names the row, the same in every run. */
   mark: string;
+  /** What the row was imported from. */
   source: string;
-  /** The last import that saw it. */
+  /** The last run of the import that saw the row. */
   run: string;
   userId: Id | null;
-  /** JSON. A removed user's is gone. */
+  /** The row's values as JSON. It is erased when the row's user is removed. */
   snapshot: string | null;
 }
 
+/** One authority that is given to one user. */
 export interface Assignment {
   userId: Id;
   authority: string;
@@ -45,15 +52,15 @@ export interface Overload {
 export interface Bulk extends Transaction {
   findRecords(by: 'mark' | 'userId', values: string[]): Promise<ImportRecord[]>;
   saveRecords(records: ImportRecord[]): Promise<void>;
-  /** The next of this source's that this run has not seen, in the order of their marks. */
+  /** The next records of a source that this run has not seen, in the order of their marks. */
   unseenRecords(source: string, run: string, afterMark: string): Promise<ImportRecord[]>;
   deleteRecords(marks: string[]): Promise<void>;
   /** Whether any user from this source has an authority. */
   hasAuthorities(source: string): Promise<boolean>;
   assign(assignments: Assignment[]): Promise<void>;
-  /** Among these users of one tenant. Neither `assign` nor `insertUsers` checks the limits by itself. */
+  /** Those of these users of one tenant who are past a limit. Neither `assign` nor `insertUsers` checks the limits. */
   findOverloads(tenantId: Id, userIds: Id[]): Promise<Overload[]>;
-  /** The users who have one of the ids, or in this tenant one of the username keys or mobiles. */
+  /** The users who have one of the ids, or who are in this tenant and have one of the other keys. */
   findUsers(
     tenantId: Id,
     keys: { ids: Id[]; usernameKeys?: string[]; mobiles?: string[]; externalIds?: string[]; verifiedEmails?: string[] },
@@ -62,8 +69,9 @@ export interface Bulk extends Transaction {
   findLinks(tenantId: Id, identities: Identity[]): Promise<Link[]>;
   /** Which of these marks an import has left. */
   findMarks(marks: string[]): Promise<Set<string>>;
+  /** Notes that the rows with these marks have been imported. */
   leaveMarks(marks: string[]): Promise<void>;
-  /** Adds those that are missing, and gives how many that was: `department_too_deep`. */
+  /** Adds the departments that are missing, and gives how many that was. It may refuse with `department_too_deep`. */
   ensureDepartments(tenantId: Id, departments: Department[]): Promise<number>;
   /** Makes new ids come after this one. */
   raiseLastUserId(id: number): Promise<void>;
@@ -74,5 +82,5 @@ export interface Bulk extends Transaction {
   insertLinks(links: Link[]): Promise<void>;
 }
 
-/** Commits only if `work` gives `true`. */
+/** Runs `work` in an import's transaction, and commits only if `work` gives `true`. */
 export type InBulk = (work: (bulk: Bulk) => Promise<boolean>) => Promise<void>;

@@ -15,10 +15,12 @@ import {
 } from './fields.ts';
 import type { User, UserFields } from './user.ts';
 
+/** The fields of a user's record that a caller may ask to change. One that is left out stays as it is. */
 export type UserChanges = Partial<
   Omit<UserFields, 'passwordHash' | 'stamp' | 'passwordSetAt' | 'signedOutAt' | 'formerLdapEntryId' | 'ldapEmail'>
 >;
 
+/** The fields that a new user has unless others are given. */
 export const BLANK_USER = {
   deptId: null,
   mobile: null,
@@ -42,7 +44,10 @@ export const BLANK_USER = {
   passwordExpired: false,
 } satisfies Partial<UserFields>;
 
-/** Leaves out what is sent back as it is stored, since an earlier rule may have allowed what today's refuses. */
+/**
+ * Leaves out a username or attributes that are sent back just as they are stored, since an earlier release's rule may
+ * have allowed what today's refuses.
+ */
 export function withoutUnchanged(user: User, input: UserChanges): UserChanges {
   const changes = { ...input };
   if (changes.username === user.username) delete changes.username;
@@ -50,31 +55,42 @@ export function withoutUnchanged(user: User, input: UserChanges): UserChanges {
   return changes;
 }
 
+/** Parses a field's value, unless the field is left out (`undefined`) or is to be cleared (`null`). */
+function parseIfSet<T, R>(value: T | null | undefined, parse: (value: T) => R) {
+  return value === undefined || value === null ? value : parse(value);
+}
+
 /** Checks and normalizes the fields that are given, and leaves out the others. */
 export function cleanFields(input: UserChanges, { sms }: Pick<Settings, 'sms'>): UserChanges {
-  const given = <T, R>(value: T | null | undefined, parse: (value: T) => R) =>
-    value === undefined || value === null ? value : parse(value);
   const cleaned = {
     ...input,
-    username: given(input.username, parseUsername),
-    mobile: given(input.mobile, (typed) => parseMobile(typed, sms.defaultRegion).number),
-    email: given(input.email, parseEmail),
-    nickname: given(input.nickname, parseNickname),
-    picture: given(input.picture, parsePicture),
-    authorities: given(input.authorities, parseAuthorities),
-    externalId: given(input.externalId, parseExternalId),
-    ldapEntryId: given(input.ldapEntryId, parseLdapEntryId),
-    attributes: given(input.attributes, parseAttributes),
+    username: parseIfSet(input.username, parseUsername),
+    mobile: parseIfSet(input.mobile, (typed) => parseMobile(typed, sms.defaultRegion).number),
+    email: parseIfSet(input.email, parseEmail),
+    nickname: parseIfSet(input.nickname, parseNickname),
+    picture: parseIfSet(input.picture, parsePicture),
+    authorities: parseIfSet(input.authorities, parseAuthorities),
+    externalId: parseIfSet(input.externalId, parseExternalId),
+    ldapEntryId: parseIfSet(input.ldapEntryId, parseLdapEntryId),
+    attributes: parseIfSet(input.attributes, parseAttributes),
   };
   return Object.fromEntries(Object.entries(cleaned).filter(([, value]) => value !== undefined));
 }
 
-/** Changing an address makes it unverified, unless the same change says otherwise. */
+/** Whether two email addresses, either of which may be missing, have the same `emailKey`. */
+export const isSameEmail = (a: string | null, b: string | null) => emailKey(a ?? '') === emailKey(b ?? '');
+
+/**
+ * Gives the `email` and `emailVerified` that follow from the changes, or nothing if they touch neither. A new address
+ * is unverified, unless the same change says otherwise.
+ */
 export function settleEmail(before: Pick<User, 'email' | 'emailVerified'>, changes: UserChanges): UserChanges {
   if (changes.email === undefined && changes.emailVerified === undefined) return {};
+
   const email = changes.email === undefined ? before.email : changes.email;
-  const isSame = emailKey(email ?? '') === emailKey(before.email ?? '');
-  const emailVerified = changes.emailVerified ?? (isSame && before.emailVerified);
+  const staysVerified = isSameEmail(email, before.email) && before.emailVerified;
+  const emailVerified = changes.emailVerified ?? staysVerified;
+  // This refuses to verify an address that no mail can be sent to.
   if (emailVerified) parseMailbox(email ?? '');
   return { email, emailVerified };
 }

@@ -7,6 +7,7 @@ import type { Outbox, StartJobs } from '../outbox/outbox.ts';
 import type { Ledger } from '../outbox/storage.ts';
 import type { Directory } from './directory.ts';
 
+/** An open transaction: the lasting records, and the place for its audit events and jobs. */
 export interface Transaction extends Ledger {
   directory: Directory;
 }
@@ -14,27 +15,35 @@ export interface Transaction extends Ledger {
 /** Runs `work` in one transaction, within the database's deadline. After a deadlock, `work` runs again. */
 export type Transact = <T>(work: (transaction: Transaction) => Promise<T>) => Promise<T>;
 
-/** A change that is being made. It must touch no store but through `directory`, and must not wait for anything else. */
+/**
+ * A change that is being made. Its code must touch no store but through `directory`, and must wait for nothing else.
+ */
 export interface Change {
   directory: Directory;
+  /** Notes an audit event, which is stored if the change commits. */
   audit: Audit;
+  /** Notes jobs that must run if the change commits. */
   owe(...jobs: Job[]): void;
 }
 
 /** Makes a change. If it resolves, the change is committed, and the tokens that it ends have ended. */
 export type Commit = <T>(work: (change: Change) => Promise<T>) => Promise<T>;
 
-/** Stores events, the webhooks that they call for and other jobs, in one transaction. */
+/** Stores audit events, the webhooks that they call for, and other jobs, within an open transaction. */
 export type WriteLedger = (ledger: Ledger, events: AuditRecord[], jobs: Job[]) => Promise<StartJobs>;
 
-/** A change, and the lists in which it collects its events and jobs. */
+/** Begins a change. Gives the change, and the lists in which it collects its events and jobs. */
 export function openChange(directory: Directory) {
   const events: AuditRecord[] = [];
   const jobs: Job[] = [];
   const change: Change = {
     directory,
-    audit: (type, origin, subject) => void events.push(toRecord(type, origin, subject)),
-    owe: (...owed) => void jobs.push(...owed),
+    audit(type, origin, subject) {
+      events.push(toRecord(type, origin, subject));
+    },
+    owe(...owed) {
+      jobs.push(...owed);
+    },
   };
   return { change, events, jobs };
 }
@@ -46,9 +55,21 @@ interface Parts {
   trail: Trail;
 }
 
+/** Gives the `commit` function, through which every change but an import goes. */
 export function createCommit({ transact, writeLedger, outbox, trail }: Parts): Commit {
-  return async (work) => {
-    // So that the trail has events in the order in which they happened.
+  /**
+   * Runs the waiting jobs that end tokens of the users and tenants whom a change is about. The events count too: the retry
+   * of a change that got 503 may find nothing left to write, and so owe no job itself, while the first try's job still waits.
+   */
+  async function finishEndings(jobs: Job[], events: AuditRecord[]): Promise<void> {
+    const subjects = new Set([...jobs.map(({ subject }) => subject), ...events.map(subjectOf)]);
+    for (const subject of subjects) {
+      if (subject) await outbox.finish({ subject });
+    }
+  }
+
+  return async function commit(work) {
+    // Earlier events are stored first, so that the trail has events in the order in which they happened.
     await trail.catchUp();
 
     const { result, events, jobs, startJobs } = await transact(async (transaction) => {
@@ -60,11 +81,7 @@ export function createCommit({ transact, writeLedger, outbox, trail }: Parts): C
 
     for (const event of events) trail.announce(event);
     void startJobs();
-    // By the events too: the retry of a change that got 503 finds nothing left to do, and so owes no job itself.
-    const subjects = new Set([...jobs.map(({ subject }) => subject), ...events.map(subjectOf)]);
-    for (const subject of subjects) {
-      if (subject) await outbox.finish({ subject });
-    }
+    await finishEndings(jobs, events);
     return result;
   };
 }

@@ -4,12 +4,13 @@ import { conflict, invalidRequest } from '../errors.ts';
 import type { Id } from '../values/id.ts';
 import type { Department } from './directory.ts';
 
-/** Answers and pages nest as the departments do, and a far deeper tree would overflow the stack. */
+/** How deep departments may nest. Answers and pages nest as they do, and a far deeper tree would overflow the stack. */
 export const MOST_LEVELS = 100;
 
-/** That a tenant's administrator may have. A tenant's departments are listed, and read at a move, all at once. */
+/** Up to how many departments a tenant's administrator may add. They are listed, and read at a move, all at once. */
 export const MOST_DEPARTMENTS = 10_000;
 
+/** The refusal of a department past `MOST_DEPARTMENTS`. */
 export const tooManyDepartments = () =>
   invalidRequest(
     'too_many_departments',
@@ -18,6 +19,7 @@ export const tooManyDepartments = () =>
 
 type Place = Pick<Department, 'id' | 'parentId'>;
 
+/** The refusal of a place where this department, or one below it, would lie deeper than `MOST_LEVELS`. */
 export const tooDeep = (id: Id) =>
   invalidRequest(
     'department_too_deep',
@@ -26,16 +28,20 @@ export const tooDeep = (id: Id) =>
   );
 
 /** The departments level by level: first `top`, then their children, and so on. It does not recurse. */
-export function* levelsFrom<One extends Place>(top: One[], all: One[]): Generator<One[]> {
-  const childrenOf = new Map<Id | null, One[]>(all.map(({ id }) => [id, []]));
+export function* levelsFrom<Node extends Place>(top: Node[], all: Node[]): Generator<Node[]> {
+  const childrenOf = new Map<Id | null, Node[]>(all.map(({ id }) => [id, []]));
   for (const department of all) childrenOf.get(department.parentId)?.push(department);
 
-  for (let level = top; level.length > 0; level = level.flatMap(({ id }) => childrenOf.get(id) ?? [])) yield level;
+  let level = top;
+  while (level.length > 0) {
+    yield level;
+    level = level.flatMap(({ id }) => childrenOf.get(id) ?? []);
+  }
 }
 
 /** The departments from the top of the tree down to this one. It does not recurse. */
-export function pathTo<One extends Place>(id: Id | null, find: (id: Id) => One | undefined): One[] {
-  const path: One[] = [];
+export function pathTo<Node extends Place>(id: Id | null, find: (id: Id) => Node | undefined): Node[] {
+  const path: Node[] = [];
   let department = id === null ? undefined : find(id);
   while (department) {
     path.push(department);

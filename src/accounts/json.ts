@@ -1,8 +1,10 @@
+// The records as the commands and the admin API show them. The field names are public.
+
 import { idToJson } from '../values/id.ts';
 import type { Department, Role, Tenant } from './directory.ts';
 import type { Identity, ListedUser, User } from './user.ts';
 
-/** A user as the commands and the admin API show one. */
+/** A user as JSON, without any secret. */
 export const userToJson = (user: ListedUser) => ({
   id: idToJson(user.id),
   tenant_id: idToJson(user.tenantId),
@@ -26,11 +28,13 @@ export const userToJson = (user: ListedUser) => ({
   created_at: new Date(user.createdAt).toISOString(),
 });
 
+/** A user as JSON, with their identities at providers. */
 export const userWithIdentities = (user: User, identities: Identity[]) => ({
   ...userToJson(user),
   identities: identities.map(({ providerId, openId }) => ({ provider_id: providerId, open_id: openId })),
 });
 
+/** A tenant as JSON. */
 export const tenantToJson = ({ id, name, enabled, externalId }: Tenant) => ({
   id: idToJson(id),
   name,
@@ -38,6 +42,7 @@ export const tenantToJson = ({ id, name, enabled, externalId }: Tenant) => ({
   external_id: externalId,
 });
 
+/** A role as JSON. */
 export const roleToJson = ({ tenantId, name, title, permissions }: Role) => ({
   tenant_id: idToJson(tenantId),
   name,
@@ -45,6 +50,7 @@ export const roleToJson = ({ tenantId, name, title, permissions }: Role) => ({
   permissions,
 });
 
+/** A department as JSON. */
 export const departmentToJson = ({ id, tenantId, parentId, name }: Department) => ({
   id: idToJson(id),
   tenant_id: idToJson(tenantId),

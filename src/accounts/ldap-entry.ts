@@ -2,16 +2,17 @@
 
 import type { Settings } from '../config/settings.ts';
 import { invalidRequest } from '../errors.ts';
-import { emailKey } from '../values/email.ts';
 import type { Id } from '../values/id.ts';
-import type { UserChanges } from './changes.ts';
+import { isSameEmail, type UserChanges } from './changes.ts';
 import type { User, UserFields } from './user.ts';
 
 const refuse = (rule: string) =>
   invalidRequest('ldap_entry_id_invalid', `ldap_entry_id ${rule}`, { field: 'ldap_entry_id' });
 
+/** The refusal of an entry id that the directory does not know. */
 export const entryNotFound = () => refuse('names no entry that the directory finds');
 
+/** Whether this is the tenant whose users can sign in through the LDAP directory. */
 export const hasDirectory = ({ ldap }: Pick<Settings, 'ldap'>, tenantId: Id) => ldap?.tenant === tenantId;
 
 /** Refuses an entry in a tenant that has no directory, where its user could never sign in. */
@@ -28,7 +29,10 @@ export function changesHands(user: Pick<User, 'ldapEntryId' | 'formerLdapEntryId
   return entryId !== null && lastEntryId !== null && entryId !== lastEntryId;
 }
 
-/** What else is written with any change of entry. The old password goes, so that it cannot come back later. */
+/**
+ * The further fields that are written when a user's entry is set, changed or taken away. The old password goes, so that
+ * it cannot come back later.
+ */
 export const fieldsOnLeavingEntry = (user: User): Partial<UserFields> => ({
   passwordHash: null,
   passwordExpired: false,
@@ -37,15 +41,18 @@ export const fieldsOnLeavingEntry = (user: User): Partial<UserFields> => ({
 });
 
 /**
- * The same changes, with the former person's number and address taken away, since both sign in. They go even if the
- * request repeats them, as one does that sends the whole record back. New ones stay.
+ * For an account that changes hands: the same changes, with the former person's number and address taken away, since
+ * both sign in. They go even if the request repeats them, as one does that sends the whole record back. New ones stay.
  */
 export function withoutFormerContacts(user: User, changes: UserChanges): UserChanges {
   const hasNewMobile = changes.mobile && changes.mobile !== user.mobile;
-  const hasNewEmail = changes.email && emailKey(changes.email) !== emailKey(user.email ?? '');
-  return {
-    ...changes,
-    ...(!hasNewMobile && { mobile: null }),
-    ...(!hasNewEmail && { email: null, emailVerified: false }),
-  };
+  const hasNewEmail = changes.email && !isSameEmail(changes.email, user.email);
+
+  const result = { ...changes };
+  if (!hasNewMobile) result.mobile = null;
+  if (!hasNewEmail) {
+    result.email = null;
+    result.emailVerified = false;
+  }
+  return result;
 }

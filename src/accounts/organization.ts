@@ -9,11 +9,14 @@ import { parseName, parseTenantExternalId } from './fields.ts';
 import type { Generations } from './generations.ts';
 import { assertNotOvertaken } from './preconditions.ts';
 
+/** What can be done to tenants and departments: see `createOrganization`. */
 export type Organization = ReturnType<typeof createOrganization>;
 
-const renamed = (name: string | undefined) => (name === undefined ? {} : { name: parseName(name) });
+/** The change of name, if one is given. */
+const nameChange = (name: string | undefined) => (name === undefined ? {} : { name: parseName(name) });
 
-const externalIdOf = (typed: string | null | undefined) =>
+/** `undefined` leaves an external id as it is, and `null` takes it away. */
+const parseExternalIdIfSet = (typed: string | null | undefined) =>
   typeof typed === 'string' ? parseTenantExternalId(typed) : typed;
 
 async function findTenant(tenants: Tenants, id: Id): Promise<Tenant> {
@@ -37,10 +40,13 @@ interface Parts {
 
 /** What can be done to tenants and departments, for the API and the commands alike. */
 export function createOrganization({ tenants, departments, generations, commit }: Parts) {
+  /** Reads a tenant, or refuses with 404. */
   const tenant = (id: Id) => findTenant(tenants, id);
+
+  /** Reads a department, or refuses with 404. */
   const department = (tenantId: Id, id: Id) => findDepartment(departments, tenantId, id);
 
-  /** For a place that a request refers to, where its absence is a fault of the request. */
+  /** Refuses a tenant or department that a request refers to and that does not exist. That is a 400, and not a 404. */
   async function assertPlace(tenantId: Id, deptId: Id | null | undefined) {
     if (!(await tenants.find(tenantId))) throw invalidRequest('tenant_unknown', `there is no tenant ${tenantId}`);
     if (deptId && !(await departments.find(tenantId, deptId))) {
@@ -52,14 +58,21 @@ export function createOrganization({ tenants, departments, generations, commit }
     tenant,
     department,
     assertPlace,
+
     /** The id of the tenant that has `name` for its external id. Any other name comes back as it is. */
-    idFor: async (name: string): Promise<string> =>
-      isId(name.trim()) ? name : ((await tenants.findByExternalId(name.trim()))?.id ?? name),
+    async idFor(name: string): Promise<string> {
+      const trimmed = name.trim();
+      if (isId(trimmed)) return name;
+
+      const found = await tenants.findByExternalId(trimmed);
+      return found?.id ?? name;
+    },
+
     listTenants: tenants.list,
     listDepartments: departments.list,
 
     async addTenant(id: Id, name: string, origin: Origin, externalId?: string | null): Promise<Tenant> {
-      const added = { id, name: parseName(name), enabled: true, externalId: externalIdOf(externalId) ?? null };
+      const added = { id, name: parseName(name), enabled: true, externalId: parseExternalIdIfSet(externalId) ?? null };
       await commit(async ({ directory, audit }) => {
         await directory.tenants.insert(added);
         audit('tenant.created', origin, { tenantId: id, details: { name: added.name } });
@@ -67,7 +80,10 @@ export function createOrganization({ tenants, departments, generations, commit }
       return added;
     },
 
-    /** `seen` is the tenant as the caller has read it. The change is refused if one of its fields has changed since. */
+    /**
+     * Changes a tenant. Disabling it ends its access tokens. `seen` is the tenant as the caller has read it: the change
+     * is refused if one of the fields that it sets has changed since.
+     */
     async changeTenant(
       id: Id,
       { name, enabled, externalId }: Partial<Omit<Tenant, 'id'>>,
@@ -77,12 +93,14 @@ export function createOrganization({ tenants, departments, generations, commit }
       if (id === DEFAULT_TENANT && enabled === false) {
         throw invalidRequest('tenant_required', 'tenant 1 cannot be disabled: nobody could enable it again');
       }
-      const changes = { ...renamed(name), enabled, externalId: externalIdOf(externalId) };
+      const changes = { ...nameChange(name), enabled, externalId: parseExternalIdIfSet(externalId) };
       const before = seen ?? (await tenant(id));
 
       return commit(async ({ directory, audit, owe }) => {
         await directory.tenants.lock(id);
-        assertNotOvertaken(before, await findTenant(directory.tenants, id), changes);
+        const current = await findTenant(directory.tenants, id);
+        assertNotOvertaken(before, current, changes);
+
         await directory.tenants.update(id, changes);
         if (enabled === false) owe(endTenantAccess(id));
         audit('tenant.changed', origin, { tenantId: id, details: changes });
@@ -90,7 +108,7 @@ export function createOrganization({ tenants, departments, generations, commit }
       });
     },
 
-    /** At start-up, for tenants that were disabled with their access tokens left alive. */
+    /** Ends, at start-up, the access tokens of tenants that were disabled with those left alive. */
     async endAccessOfDisabledTenants() {
       const disabled = (await tenants.list()).filter(({ enabled }) => !enabled);
       await Promise.all(disabled.map(({ id }) => generations.ensureTenant(id)));
@@ -107,7 +125,7 @@ export function createOrganization({ tenants, departments, generations, commit }
       return added;
     },
 
-    /** `seen` is as for a tenant. */
+    /** Renames or moves a department. `seen` is the department as the caller has read it, as for `changeTenant`. */
     async changeDepartment(
       tenantId: Id,
       id: Id,
@@ -115,13 +133,15 @@ export function createOrganization({ tenants, departments, generations, commit }
       origin: Origin,
       seen?: Department,
     ): Promise<Department> {
-      const changes = { ...renamed(input.name), parentId: input.parentId };
+      const changes = { ...nameChange(input.name), parentId: input.parentId };
       const before = seen ?? (await department(tenantId, id));
       await assertPlace(tenantId, input.parentId);
 
       return commit(async ({ directory, audit }) => {
         await directory.tenants.lock(tenantId);
-        assertNotOvertaken(before, await findDepartment(directory.departments, tenantId, id), changes);
+        const current = await findDepartment(directory.departments, tenantId, id);
+        assertNotOvertaken(before, current, changes);
+
         await directory.departments.update(tenantId, id, changes);
         audit('department.changed', origin, { tenantId, details: { id, ...changes } });
         return findDepartment(directory.departments, tenantId, id);

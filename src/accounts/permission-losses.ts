@@ -5,6 +5,7 @@
 // for the next one after the token's, finds none as a rule, and otherwise works out whether the token is among the losers.
 
 import { TEN_YEARS } from '../config/values.ts';
+import { type StoreKey, storeKey } from '../state/keys.ts';
 import type { Store } from '../state/store.ts';
 import type { Id } from '../values/id.ts';
 import type { Role } from './directory.ts';
@@ -21,9 +22,10 @@ const COMMIT_MARGIN_MS = 600_000;
 /** A permission that a role no longer gives, and the tenant's other roles that still do. */
 type LostPermission = [permission: string, stillGivenBy: string[]];
 
+/** One change by which a role lost permissions, or was removed. */
 export interface Loss {
   role: string;
-  /** Absent if they are too many to list. */
+  /** What the role lost. It is absent if that is too much to list. */
   permissions?: LostPermission[];
   /** Milliseconds since 1970. */
   at: number;
@@ -34,6 +36,7 @@ type ForgottenLoss = Pick<Loss, 'at'>;
 
 type StoredLoss = Loss | ForgottenLoss;
 
+/** A loss, with its number among its tenant's losses. */
 export interface NumberedLoss {
   tenantId: Id;
   number: number;
@@ -48,7 +51,7 @@ export interface RoleFacts {
   own: string[];
 }
 
-/** What the rule needs to know of an access token. */
+/** What must be known of an access token to say whether a loss has ended it. */
 export interface Bearer {
   tenantId: Id;
   /** Seconds since 1970. */
@@ -59,22 +62,26 @@ export interface Bearer {
   authorities?: string[];
 }
 
+/** The published losses: see `createPermissionLosses`. */
 export type PermissionLosses = ReturnType<typeof createPermissionLosses>;
 
-const keyOf = (tenantId: Id, number: number) => `loss:${tenantId}:${number}`;
+const keyOf = (tenantId: Id, number: number) => storeKey('loss', tenantId, number);
 
+/** What an access token that is issued to this user now must note of their roles. */
 export const roleFactsOf = ({ tenantLosses, authorities, permissions }: User): RoleFacts => ({
   losses: tenantLosses,
   own: permissions.length > 0 ? authorities : [],
 });
 
 /** The key of the first loss that could concern a token, or nothing if none can. */
-export function nextLossKey({ tenantId, roles }: Bearer): string | undefined {
+export function nextLossKey({ tenantId, roles }: Bearer): StoreKey | undefined {
   if (roles?.own.length === 0) return undefined;
   return keyOf(tenantId, (roles?.losses ?? 0) + 1);
 }
 
-/** `before` is a role as it was, and `roles` are all of its tenant's as they are now. */
+/**
+ * Works out what a role has lost. `before` is the role as it was, and `roles` are all of its tenant's as they are now.
+ */
 export function describeLoss(before: Role, roles: Role[]): Loss {
   const remaining = new Set(roles.find(({ name }) => name === before.name)?.permissions);
   const lost = before.permissions.filter((permission) => !remaining.has(permission));
@@ -83,6 +90,7 @@ export function describeLoss(before: Role, roles: Role[]): Loss {
   for (const { name, permissions } of roles) {
     for (const permission of permissions) stillGivenBy.get(permission)?.push(name);
   }
+
   const permissions = [...stillGivenBy];
   const fits = Buffer.byteLength(JSON.stringify(permissions)) <= MOST_BYTES_OF_LOSS;
   return { role: before.name, permissions: fits ? permissions : undefined, at: Date.now() };
@@ -98,38 +106,51 @@ function cameAfter({ issuedAt }: Bearer, loss: StoredLoss | undefined): loss is 
 
 /** Whether a loss leaves the token's user without a permission that the role gave them. */
 function isLoser({ roles, authorities }: Bearer, loss: StoredLoss): boolean {
-  if (!('role' in loss)) return true;
+  const isForgotten = !('role' in loss);
+  if (isForgotten) return true;
   // A token of an earlier release does not tell its user's own authorities from their permissions.
   if (!roles) return authorities?.includes(loss.role) ?? true;
 
   const own = new Set(roles.own);
   if (!own.has(loss.role)) return false;
   if (!loss.permissions) return true;
+
   const isKept = ([permission, stillGivenBy]: LostPermission) =>
     own.has(permission) || stillGivenBy.some((role) => own.has(role));
   return !loss.permissions.every(isKept);
 }
 
+/** Publishes losses in the store, and judges access tokens by them. */
 export function createPermissionLosses(store: Store) {
+  /** Reads a tenant's losses from the number `first` on, in one trip. */
+  function readBatch(tenantId: Id, first: number) {
+    const keys = Array.from({ length: LOSSES_AT_A_TIME }, (_, index) => keyOf(tenantId, first + index));
+    return store.getAll<StoredLoss[]>(keys);
+  }
+
   return {
-    /** An entry lasts as long as any token can. Publishing it twice or late is harmless. */
+    /** Stores a loss for as long as any token can last. Publishing it twice or late is harmless. */
     async publish({ tenantId, number, loss }: NumberedLoss): Promise<void> {
       await store.set(keyOf(tenantId, number), loss, TEN_YEARS);
       if (number <= MOST_LOSSES_READ) return;
-      // Or a tenant's administrator could fill the store, which all tenants share, with long lists.
+
+      // The loss that has now become too old to be read is cut down to its time. Otherwise a tenant's administrator could
+      // fill the store, which all tenants share, with long lists.
       const forgotten: ForgottenLoss = { at: loss.at };
       await store.set(keyOf(tenantId, number - MOST_LOSSES_READ), forgotten, TEN_YEARS);
     },
 
-    /** For a token whose `nextLossKey` exists: whether any loss since it was issued has ended it. */
+    /**
+     * Whether any loss since a token was issued has ended it. It is asked only if the `nextLossKey` of that token
+     * exists.
+     */
     async hasEnded(bearer: Bearer): Promise<boolean> {
       const counted = bearer.roles?.losses ?? 0;
       for (let read = 0; read < MOST_LOSSES_READ; read += LOSSES_AT_A_TIME) {
-        const first = counted + read + 1;
-        const keys = Array.from({ length: LOSSES_AT_A_TIME }, (_, index) => keyOf(bearer.tenantId, first + index));
-        const stored = await store.getAll<StoredLoss[]>(keys);
+        const stored = await readBatch(bearer.tenantId, counted + read + 1);
         const losses = stored.filter((loss) => cameAfter(bearer, loss));
         if (losses.some((loss) => isLoser(bearer, loss))) return true;
+
         const mayBeMore = cameAfter(bearer, stored.at(-1));
         if (!mayBeMore) return false;
       }

@@ -6,6 +6,7 @@ import { conflict } from '../errors.ts';
 
 const apiName = (field: string) => field.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
+/** The refusal of a change to a field that someone else has changed since it was read. */
 export function changedMeanwhile(field: string) {
   const name = apiName(field);
   return conflict('changed_meanwhile', `${name} was changed meanwhile`, name);

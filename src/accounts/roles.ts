@@ -14,31 +14,48 @@ import { ADMIN_AUTHORITY } from './user.ts';
 
 type RoleInput = Partial<Pick<Role, 'title' | 'permissions'>>;
 
+/** What can be done to roles: see `createRoleCatalog`. */
 export type RoleCatalog = ReturnType<typeof createRoleCatalog>;
 
+/** Checks a role's name, which follows the rules for any authority. */
 export const parseRoleName = (typed: string) => parseAuthorities([typed])[0] as string;
 
+/**
+ * Checks a role's permissions. `ROLE_ADMIN` cannot be among them, so that who administers is always plain from the
+ * users themselves, and the last administrator cannot go with a role.
+ */
 export function parsePermissions(typed: string[]): string[] {
   const permissions = parseAuthorities(typed);
-  // So that who administers is always plain from the users themselves, and the last one cannot go with a role.
   if (!permissions.includes(ADMIN_AUTHORITY)) return permissions;
   throw invalidRequest('permissions_invalid', `${ADMIN_AUTHORITY} is given to users, and cannot be a permission`, {
     field: 'permissions',
   });
 }
 
-/** An empty title takes it away. */
-function parseInput({ title, permissions }: RoleInput): RoleInput {
-  return {
-    title: title === undefined ? undefined : (title && parseName(title)) || null,
-    permissions: permissions && parsePermissions(permissions),
-  };
+/** `undefined` leaves a role's title as it is, and an empty title takes it away. */
+function parseTitle(title: string | null | undefined): string | null | undefined {
+  if (title === undefined) return undefined;
+  return title ? parseName(title) : null;
 }
 
-const unknown = (tenantId: Id, name: string) =>
+function parseInput({ title, permissions }: RoleInput): RoleInput {
+  return { title: parseTitle(title), permissions: permissions && parsePermissions(permissions) };
+}
+
+/** Refuses changes to a role that has been made, removed or changed since the caller read it as `seen`. */
+function assertStillAsSeen(seen: Role | undefined, current: Role | undefined, changes: RoleInput): void {
+  if (!seen) {
+    if (current) throw conflict('role_taken', 'a role has that name', 'name');
+    return;
+  }
+  if (!current) throw conflict('changed_meanwhile', 'the role was removed meanwhile');
+  assertNotOvertaken(seen, current, changes);
+}
+
+const roleUnknown = (tenantId: Id, name: string) =>
   notFound('role_unknown', `there is no role ${name} in tenant ${tenantId}`);
 
-/** For a role that has just been changed or removed: owes the end of the access tokens of those who lose a permission by it. */
+/** Owes the end of the access tokens of those who lose a permission by a role that has just been changed or removed. */
 export async function oweLostPermissions({ directory, owe }: Change, before: Role): Promise<void> {
   const { tenantId, name } = before;
   const after = await directory.roles.find(tenantId, name);
@@ -57,13 +74,14 @@ interface Parts {
 
 /** What can be done to roles, for the API and the commands alike. */
 export function createRoleCatalog({ roles, organization, commit }: Parts) {
+  /** Reads a role, or refuses with 404. */
   async function find(tenantId: Id, name: string): Promise<Role> {
     const role = await roles.find(tenantId, name);
-    if (!role) throw unknown(tenantId, name);
+    if (!role) throw roleUnknown(tenantId, name);
     return role;
   }
 
-  /** `seen` is the role as the caller has read it, or nothing if they mean to make it. */
+  /** Stores a role. `seen` is the role as the caller has read it, or nothing if they mean to make it. */
   async function save(tenantId: Id, name: string, input: RoleInput, origin: Actor, seen?: Role): Promise<Role> {
     const changes = parseInput(input);
     await organization.assertPlace(tenantId, null);
@@ -75,17 +93,15 @@ export function createRoleCatalog({ roles, organization, commit }: Parts) {
     const survey = needsSurvey ? await roles.surveyHolders({ tenantId, name, permissions }) : undefined;
 
     return commit(async (change) => {
-      const { tenants, roles } = change.directory;
-      await tenants.lock(tenantId);
-      const before = await roles.find(tenantId, name);
-      if (before && !seen) throw conflict('role_taken', 'a role has that name', 'name');
-      if (seen && !before) throw conflict('changed_meanwhile', 'the role was removed meanwhile');
-      if (seen && before) assertNotOvertaken(seen, before, changes);
+      const { directory } = change;
+      await directory.tenants.lock(tenantId);
+      const before = await directory.roles.find(tenantId, name);
+      assertStillAsSeen(seen, before, changes);
 
-      await roles.save({ tenantId, name, ...changes }, { isConfined: isConfined(origin) }, survey);
+      await directory.roles.save({ tenantId, name, ...changes }, { isConfined: isConfined(origin) }, survey);
       if (before) await oweLostPermissions(change, before);
       change.audit(before ? 'role.changed' : 'role.created', origin, { tenantId, details: { name, ...changes } });
-      return (await roles.find(tenantId, name)) as Role;
+      return (await directory.roles.find(tenantId, name)) as Role;
     });
   }
 
@@ -93,23 +109,27 @@ export function createRoleCatalog({ roles, organization, commit }: Parts) {
     find,
     list: roles.list,
 
+    /** Makes a role. It is refused if the name is taken. */
     add: (tenantId: Id, typed: string, input: RoleInput, origin: Actor) =>
       save(tenantId, parseRoleName(typed), input, origin),
 
-    /** What is not given stays. It is refused if what is given has been changed since `role` was read. */
+    /**
+     * Changes a role. What is not given stays. It is refused if what is given has been changed since `role` was read.
+     */
     change: (role: Role, input: RoleInput, origin: Actor) => save(role.tenantId, role.name, input, origin, role),
 
     /** Makes the role or changes it. */
     async set(tenantId: Id, typed: string, input: RoleInput, origin: Actor): Promise<Role> {
       const name = parseRoleName(typed);
-      return save(tenantId, name, input, origin, await roles.find(tenantId, name));
+      const existing = await roles.find(tenantId, name);
+      return save(tenantId, name, input, origin, existing);
     },
 
-    /** Its users keep its name, as a plain authority. */
+    /** Removes a role. Its holders keep its name, as a plain authority. */
     remove: (tenantId: Id, name: string, origin: Origin) =>
       commit(async (change) => {
         const before = await change.directory.roles.remove(tenantId, name);
-        if (!before) throw unknown(tenantId, name);
+        if (!before) throw roleUnknown(tenantId, name);
         await oweLostPermissions(change, before);
         change.audit('role.removed', origin, { tenantId, details: { name } });
       }),

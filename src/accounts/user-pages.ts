@@ -5,6 +5,7 @@ import type { Id } from '../values/id.ts';
 import type { UserQuery, Users } from './directory.ts';
 import type { ListedUser } from './user.ts';
 
+const MOST_USERS_ON_PAGE = 500;
 const MOST_AUTHORITIES_ON_PAGE = 20_000;
 
 /** The first of these ascending ids, as many as fit on a page of at most `limit`. The very first fits whatever its size. */
@@ -23,15 +24,14 @@ export async function readPage(users: Users, ids: Id[]): Promise<ListedUser[]> {
   return users.search({ ids, limit: ids.length });
 }
 
-/** All users who match. No page is empty. */
+/** Reads all users who match, a page at a time. No page is empty. */
 export async function* pagesOfUsers(users: Users, filter: Omit<UserQuery, 'after' | 'limit'>) {
-  const limit = 500;
   let after: Id | undefined;
   while (true) {
-    const found = await users.searchIds({ ...filter, after, limit });
+    const found = await users.searchIds({ ...filter, after, limit: MOST_USERS_ON_PAGE });
     if (found.length === 0) return;
 
-    const ids = await fillPage(users, found, limit);
+    const ids = await fillPage(users, found, MOST_USERS_ON_PAGE);
     const page = await readPage(users, ids);
     if (page.length > 0) yield page;
     after = ids.at(-1);

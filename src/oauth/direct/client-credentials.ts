@@ -22,46 +22,53 @@ interface Parts {
   families: TokenFamilies;
   lifetimes: Lifetimes;
   businessFields: BusinessFields;
-  /** The last word on `token_type`. */
+  /** How `token_type` is spelled for a client. */
   bearerTypeFor(client: Client): string;
 }
 
-const getsPlainTokens = (client: Client) =>
-  client.grant_types.includes(GRANT_TYPE) &&
-  client.access_token_format === 'opaque' &&
-  !client.dpop_bound_access_tokens &&
-  !client.reuse_access_token;
+/** Whether the client's own tokens are opaque bearer tokens, and new each time. */
+function getsPlainTokens(client: Client): boolean {
+  return (
+    client.grant_types.includes(GRANT_TYPE) &&
+    client.access_token_format === 'opaque' &&
+    !client.dpop_bound_access_tokens &&
+    !client.reuse_access_token
+  );
+}
 
-/** RFC 6749 section 4.4, for an opaque bearer token with scopes that the client has. */
-export function clientCredentials({
-  store,
-  clients,
-  families,
-  lifetimes,
-  businessFields,
-  bearerTypeFor,
-}: Parts): DirectRoute {
+/** Whether the request asks for no scope, or in the proper form for scopes that the client has. */
+function isPlainScope(client: Client, scope: string | undefined): boolean {
+  if (scope === undefined) return true;
+  return SPACED_ONCE.test(scope) && !lackingScopes(client, scope);
+}
+
+/** The direct route for a client's own token (RFC 6749 section 4.4), where that is an opaque bearer token. */
+export function clientCredentials(parts: Parts): DirectRoute {
+  const { store, clients, families, lifetimes, businessFields, bearerTypeFor } = parts;
+
   async function issue(ctx: Context, client: Client, scope: string | undefined) {
     if (client.tenant_id !== undefined) await families.openForClient(ctx, client.tenant_id);
     const { issuance, tenantExternalId } = oauthState(ctx);
     const fields = await businessFields.of({ user: undefined, client, grantType: GRANT_TYPE, scope, tenantExternalId });
+    const extra = pickFields(fields, client.token_claims);
 
-    const [value, iat, ttl] = [randomToken(), epoch(), lifetimes.access(client)];
-    const [clientId, extra] = [client.client_id, pickFields(fields, client.token_claims)];
+    const clientId = client.client_id;
+    const iat = epoch();
+    const ttl = lifetimes.access(client);
     const token: TokenRecord = { kind: 'ClientCredentials', clientId, iat, exp: iat + ttl, scope, extra };
-    await store.set(
-      tokenKey(value),
-      Object.assign(token, issuanceFields(issuance, clients.generationOf(clientId))),
-      ttl,
-    );
+    Object.assign(token, issuanceFields(issuance, clients.generationOf(clientId)));
+
+    const value = randomToken();
+    await store.set(tokenKey(value), token, ttl);
     return Object.assign({ access_token: value, expires_in: ttl, token_type: bearerTypeFor(client), scope }, extra);
   }
 
   return {
     params: ['grant_type', 'scope'],
+
     answer(ctx, client, { grant_type, scope }) {
-      if (grant_type !== GRANT_TYPE || !getsPlainTokens(client)) return undefined;
-      if (scope !== undefined && (!SPACED_ONCE.test(scope) || lackingScopes(client, scope))) return undefined;
+      if (grant_type !== GRANT_TYPE) return undefined;
+      if (!getsPlainTokens(client) || !isPlainScope(client, scope)) return undefined;
       return issue(ctx, client, resolveScope(client, scope) || undefined);
     },
   };

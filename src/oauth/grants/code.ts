@@ -3,7 +3,9 @@ import type { CodeProof } from '../../signin/code.ts';
 import type { Channel } from '../../values/channel.ts';
 import type { UserGrant } from './user-grant.ts';
 
-/** The grants `sms` and `email`. */
-export const codeGrant = (channel: Channel, proof: CodeProof): UserGrant => ({
-  prove: (attempt, { params, holds }) => proof.prove(attempt, codeCredentials(channel, params), holds),
-});
+/** The handler of the grant type `sms` or `email`: the user sends back a one-time code that came by that channel. */
+export function codeGrant(channel: Channel, proof: CodeProof): UserGrant {
+  return {
+    prove: (attempt, { params, holds }) => proof.prove(attempt, codeCredentials(channel, params), holds),
+  };
+}

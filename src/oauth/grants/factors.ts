@@ -5,28 +5,39 @@ import { amrOf } from '../../signin/proof.ts';
 import { type MfaTokens, mfaTokenInvalid } from './mfa-tokens.ts';
 import type { FindGrant, UserGrant } from './user-grant.ts';
 
-export const passkeyGrant = (proof: FactorProof): UserGrant => ({
-  prove: (attempt, { params, holds }) => proof.proveAlone(attempt, required(params, 'credential'), holds),
-});
+/** The handler of the grant type `passkey`: the user signs in with a passkey alone. */
+export function passkeyGrant(proof: FactorProof): UserGrant {
+  return {
+    prove: (attempt, { params, holds }) => proof.proveAlone(attempt, required(params, 'credential'), holds),
+  };
+}
 
-/** Finishes a sign-in for which a second factor was due, on the terms of its first request. */
-export const mfaGrant =
-  (mfaTokens: MfaTokens, proof: FactorProof): FindGrant =>
-  async (params, client, jkt) => {
+/**
+ * The handler of the grant type `mfa`, which finishes a sign-in for which a second factor was due. The scope, the APIs and
+ * the tenant are those of the first request, which the mfaToken stands for.
+ */
+export function mfaGrant(mfaTokens: MfaTokens, proof: FactorProof): FindGrant {
+  return async (params, client, jkt) => {
     const pending = await mfaTokens.find(required(params, 'mfaToken'));
-    if (pending?.client.client_id !== client.client_id || (pending.terms.jkt ?? jkt) !== jkt) throw mfaTokenInvalid();
-    const { proved, terms, method } = pending;
+    if (!pending || pending.client.client_id !== client.client_id) throw mfaTokenInvalid();
+
+    const { proved, method, terms: firstRequest } = pending;
+    const isBoundToOtherKey = firstRequest.jkt !== undefined && firstRequest.jkt !== jkt;
+    if (isBoundToOtherKey) throw mfaTokenInvalid();
+
     return {
       method,
-      scope: terms.scope,
-      audience: terms.audience ?? [],
-      issuesNothing: terms.issuesNothing,
+      scope: firstRequest.scope,
+      audience: firstRequest.audience ?? [],
+      issuesNothing: firstRequest.issuesNothing,
       tenantId: proved.user.tenantId,
+
       async prove(_attempt, { holds }) {
         await holds.take(pending.asSingleUse(mfaTokenInvalid));
-        // A factor that was added with this token has just been shown.
+        // The user has added a factor with this mfaToken, and showed it in doing so.
         if (hasTwoFactors(amrOf(proved))) return proved;
         return proof.prove(proved, params, holds);
       },
     };
   };
+}

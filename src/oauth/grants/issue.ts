@@ -1,57 +1,57 @@
-import type { Account, Grant, TokenEndpointGrantContext } from 'oidc-provider';
+import type { AccessToken, Account, Grant, TokenEndpointGrantContext } from 'oidc-provider';
 import { applyRefreshTokenBindings, buildTokenResponse } from 'oidc-provider/lib/helpers/grants.js';
 import { acrOf } from '../../accounts/status.ts';
 import { clientOf } from '../clients/entries.ts';
 import { getsRefreshToken } from '../tokens/lifetimes.ts';
 
-interface Terms {
+/** What the tokens of a new sign-in say about it. */
+interface SignInFacts {
   scope: string;
-  /** RFC 8176. */
+  /** How the user proved who they are (RFC 8176). */
   amr?: string[];
+  /** When they did, in seconds since 1970. */
   authTime?: number;
   /** The thumbprint of the client's DPoP key. */
   jkt?: string;
 }
 
-/** Turns a signed-in user into the token endpoint's answer. */
-export async function issueTokens(
-  ctx: TokenEndpointGrantContext,
-  grant: Grant,
-  account: Account,
-  { scope, amr, authTime, jkt }: Terms,
-) {
+/** Stores the first tokens of a grant, and makes them the token endpoint's answer. */
+export async function issueTokens(ctx: TokenEndpointGrantContext, grant: Grant, account: Account, facts: SignInFacts) {
   const { provider, client, params } = ctx.oidc;
-  ctx.oidc.entity('Account', account);
-  ctx.oidc.entity('Grant', grant);
-
+  const { scope, amr, authTime, jkt } = facts;
+  const acr = acrOf(amr);
   const common = { client, accountId: account.accountId, grantId: grant.jti, gty: params.grant_type, scope };
-  const accessToken = new provider.AccessToken({ ...common, jkt });
-  ctx.oidc.entity('AccessToken', accessToken);
 
-  async function issueRefreshToken() {
-    const refreshToken = new provider.RefreshToken({ ...common, amr, acr: acrOf(amr), authTime, rotations: 0 });
+  async function issueRefreshToken(accessToken: AccessToken): Promise<string> {
+    const refreshToken = new provider.RefreshToken({ ...common, amr, acr, authTime, rotations: 0 });
     await applyRefreshTokenBindings(provider, ctx, accessToken, refreshToken);
     return refreshToken.save();
   }
 
-  async function issueIdToken() {
+  async function issueIdToken(): Promise<string> {
     const claims = await account.claims('id_token', scope, {}, []);
-    const idToken = new provider.IdToken({ ...claims, amr, acr: acrOf(amr) }, { ctx });
+    const idToken = new provider.IdToken({ ...claims, amr, acr }, { ctx });
     idToken.set('auth_time', authTime);
-    return Object.assign(idToken, { scope }).issue({ use: 'idtoken' });
+    Object.assign(idToken, { scope });
+    return idToken.issue({ use: 'idtoken' });
   }
 
-  const [access, refresh, id] = await Promise.all([
+  ctx.oidc.entity('Account', account);
+  ctx.oidc.entity('Grant', grant);
+  const accessToken = new provider.AccessToken({ ...common, jkt });
+  ctx.oidc.entity('AccessToken', accessToken);
+
+  const [accessValue, refreshValue, idValue] = await Promise.all([
     accessToken.save(),
-    getsRefreshToken(clientOf(ctx)) ? issueRefreshToken() : undefined,
+    getsRefreshToken(clientOf(ctx)) ? issueRefreshToken(accessToken) : undefined,
     accessToken.scopes.has('openid') ? issueIdToken() : undefined,
   ]);
   ctx.body = buildTokenResponse(provider, {
-    accessToken: access,
+    accessToken: accessValue,
     tokenType: accessToken.tokenType,
     expiresIn: accessToken.expiration,
-    refreshToken: refresh,
-    idToken: id,
+    refreshToken: refreshValue,
+    idToken: idValue,
     scope: accessToken.scope,
   });
 }

@@ -4,11 +4,16 @@ import type { Providers } from '../../signin/providers.ts';
 import type { SocialProof } from '../../signin/social.ts';
 import type { UserGrant } from './user-grant.ts';
 
-export const openidGrant = (providers: Providers, social: SocialProof): UserGrant => ({
-  async prove(attempt, { params, client, holds }) {
-    const { providerId, ...credentials } = parseParams(openidParams, params);
-    const sender = { caller: attempt.caller, trusted: client.trust_openid };
-    const external = await providers.identify(providers.named(providerId), credentials, sender, holds);
-    return social.prove(attempt, external, holds);
-  },
-});
+/** The handler of the grant type `openid`: an app sends a code or a token that it got from a provider, such as WeChat. */
+export function openidGrant(providers: Providers, social: SocialProof): UserGrant {
+  return {
+    async prove(attempt, { params, client, holds }) {
+      const { providerId, ...credentials } = parseParams(openidParams, params);
+      const provider = providers.named(providerId);
+      const sender = { caller: attempt.caller, trusted: client.trust_openid };
+
+      const externalUser = await providers.identify(provider, credentials, sender, holds);
+      return social.prove(attempt, externalUser, holds);
+    },
+  };
+}

@@ -1,54 +1,82 @@
-import type { Context, Middleware } from 'koa';
+// The layer in front of the endpoints that clients call: token, introspection, revocation, PAR and device authorization.
+
+import type { Context, Middleware, Next } from 'koa';
 import type { KoaContextWithOIDC } from 'oidc-provider';
 import { hasPlainForm, readBody } from '../../http/body.ts';
 import { sendJson } from '../../http/json.ts';
 import { bodyParams, type Params, toParams } from '../../http/params.ts';
 import type { ClientAuthentication } from '../clients/authentication.ts';
-import type { Targets } from '../clients/resources.ts';
 import type { AnswerDirectly } from '../direct/request.ts';
+import { hideBody } from '../provider/internals.ts';
 import { CLIENT_AUTHENTICATED, ROUTES } from '../provider/paths.ts';
 import { type ClientRequest, oauthState, type RawParams } from '../state.ts';
 import type { UserGrant } from './user-grant.ts';
 
-/** Another name for the token endpoint, which works the grant out from the parameters. */
+/**
+ * Another name for the token endpoint, such as /authentication/form. It works the grant type out from the parameters, and
+ * may bring a grant handler to use in place of that grant type's own.
+ */
 export type TokenAlias = (params: Params) => { grantType: string; grant?: UserGrant };
 
-/** Fills in or checks part of a request. One with nothing to do gives no promise, which saves a turn of the loop. */
+/** A step that fills in or checks part of a request. With nothing to do it gives no promise, which saves an `await`. */
 export type RequestStep = (request: ClientRequest, ctx: Context) => Promise<unknown> | undefined;
 
-/** Follows the issue of tokens, and may still change the answer. */
+/** A step that follows the issue of tokens by oidc-provider, and may still change the answer. */
 export type AnswerStep = (ctx: KoaContextWithOIDC) => Promise<unknown> | undefined;
 
+/** Makes the step that adds `grant_type` to a request which came by another name for the token endpoint. */
 export function resolveAlias(aliases: Map<string, TokenAlias>): RequestStep {
+  async function applyAlias(alias: TokenAlias, request: ClientRequest, ctx: Context): Promise<void> {
+    const params = request.form ? toParams(request.form) : await bodyParams(ctx);
+    const { grantType, grant } = alias(params);
+    request.form = { ...params, grant_type: grantType };
+    request.grantHandler = grant;
+  }
+
   return (request, ctx) => {
     const alias = aliases.get(request.calledAs);
-    if (!alias) return undefined;
-    return Promise.resolve(request.form ? toParams(request.form) : bodyParams(ctx)).then((params) => {
-      const { grantType, grant } = alias(params);
-      request.form = { ...params, grant_type: grantType };
-      request.grant = grant;
-    });
+    return alias && applyAlias(alias, request, ctx);
   };
 }
 
-/** Any other body is left for oidc-provider to read or refuse, unless an earlier layer has read it. */
+function isTextOrTexts(value: unknown): boolean {
+  if (typeof value === 'string') return true;
+  return Array.isArray(value) && value.every((item) => typeof item === 'string');
+}
+
+/**
+ * The step that reads a plain form, or takes over the body that an earlier layer has read. Any other body is left for
+ * oidc-provider to read or refuse.
+ */
 export const readForm: RequestStep = (request, ctx) => {
-  if (request.form || !(hasPlainForm(ctx.req) || oauthState(ctx).body)) return undefined;
+  if (request.form) return undefined;
+  if (!hasPlainForm(ctx.req) && !oauthState(ctx).body) return undefined;
+
   return readBody(ctx).then((body) => {
     // JSON and the rewriteRequest hook may give values of any type.
-    const isText = Object.values(body).every(
-      (value) => typeof value === 'string' || (Array.isArray(value) && value.every((item) => typeof item === 'string')),
-    );
-    request.form = isText ? (body as RawParams) : toParams(body);
+    const isAllText = Object.values(body).every(isTextOrTexts);
+    request.form = isAllText ? (body as RawParams) : toParams(body);
   });
 };
 
-function handOver({ endpoint, calledAs, form }: ClientRequest, ctx: Context): void {
-  // Keeps oidc-provider from reading the body again. `adjustParams` gives it the form.
-  if (form) ctx.req.headers['content-type'] = undefined;
+function sendDirectAnswer({ endpoint }: ClientRequest, ctx: Context, answer: object): void {
+  // The route's name in the log and the metrics, which a router would have set.
+  ctx._matchedRoute = endpoint;
+  // The token endpoint's answer may still get an envelope, so it cannot be sent yet.
+  if (endpoint === ROUTES.token) ctx.body = answer;
+  else sendJson(ctx, answer);
+}
+
+/** Makes the request look to oidc-provider as if it had come straight to the endpoint. */
+function prepareForProvider({ endpoint, calledAs, form }: ClientRequest, ctx: Context): void {
+  // `adjustParams` gives oidc-provider the form that we have read.
+  if (form) hideBody(ctx);
   if (endpoint === calledAs) return;
-  // While these are set, it does not hold the client to its own origins.
-  for (const name of ctx.res.getHeaderNames()) if (name.startsWith('access-control-')) ctx.remove(name);
+
+  // While any of these headers is set, oidc-provider does not hold the client to its own origins.
+  for (const name of ctx.res.getHeaderNames()) {
+    if (name.startsWith('access-control-')) ctx.remove(name);
+  }
   ctx.path = endpoint;
 }
 
@@ -60,35 +88,34 @@ interface Parts {
   answerSteps: AnswerStep[];
 }
 
-/** Reads a client's request once, into a `ClientRequest`, and answers it or has oidc-provider do so. Others pass untouched. */
-export function clientRequests({
-  aliases,
-  clientAuthentication,
-  requestSteps,
-  answerDirectly,
-  answerSteps,
-}: Parts): Middleware {
-  async function serve(request: ClientRequest, ctx: Context, next: () => Promise<unknown>) {
+/**
+ * Makes the layer that reads a client's request once, into a `ClientRequest`, and then answers it directly or has
+ * oidc-provider answer. Other requests pass untouched.
+ */
+export function clientRequests(parts: Parts): Middleware {
+  const { aliases, clientAuthentication, requestSteps, answerDirectly, answerSteps } = parts;
+
+  async function serve(request: ClientRequest, ctx: Context, next: Next): Promise<void> {
     oauthState(ctx).request = request;
     for (const step of requestSteps) {
       const running = step(request, ctx);
       if (running) await running;
     }
-    const answer = await answerDirectly(request, ctx);
-    if (answer) {
-      ctx._matchedRoute = request.endpoint;
-      // A token's answer may still get an envelope.
-      if (request.endpoint === ROUTES.token) ctx.body = answer;
-      else sendJson(ctx, answer);
-      return;
-    }
 
+    const answer = await answerDirectly(request, ctx);
+    if (answer) sendDirectAnswer(request, ctx, answer);
+    else await passToProvider(request, ctx, next);
+  }
+
+  async function passToProvider(request: ClientRequest, ctx: Context, next: Next): Promise<void> {
     await clientAuthentication.normalizeBasic(request, ctx);
-    handOver(request, ctx);
+    prepareForProvider(request, ctx);
     await next();
     if (ctx.status !== 200) return;
-    // oidc-provider's empty text is a content type that libraries do not expect of us.
+
+    // oidc-provider answers with empty text, which is a content type that libraries do not expect of us.
     if (request.endpoint === ROUTES.revocation) ctx.body = {};
+
     if (request.endpoint !== ROUTES.token) return;
     for (const step of answerSteps) {
       const running = step(ctx as KoaContextWithOIDC);
@@ -97,26 +124,14 @@ export function clientRequests({
   }
 
   return (ctx, next) => {
+    if (ctx.req.method !== 'POST') return next();
+
     const calledAs = ctx.request.path;
     const endpoint = aliases.has(calledAs) ? ROUTES.token : calledAs;
     // The guard of `captcha.paths` may have read the body of any other of oidc-provider's routes, too.
-    if (ctx.req.method !== 'POST' || !(CLIENT_AUTHENTICATED.has(endpoint) || oauthState(ctx).body)) return next();
+    const isBodyRead = oauthState(ctx).body !== undefined;
+    if (!CLIENT_AUTHENTICATED.has(endpoint) && !isBodyRead) return next();
+
     return serve({ endpoint, calledAs, basic: clientAuthentication.readBasic(ctx) }, ctx, next);
   };
-}
-
-/** All that a request was sent with, where `ctx.oidc.params` has only what oidc-provider knows of. */
-export const rawParams = (ctx: KoaContextWithOIDC) =>
-  (oauthState(ctx).request?.form ?? ctx.oidc.body ?? ctx.query) as RawParams;
-
-/** With only the first `resource` and `audience`, which alone may be repeated. */
-export function sentParams(ctx: KoaContextWithOIDC): Params {
-  const { resource, audience, ...rest } = rawParams(ctx);
-  return toParams({ ...rest, resource: [resource].flat()[0], audience: [audience].flat()[0] });
-}
-
-export function sentTargets(ctx: KoaContextWithOIDC): Targets {
-  const { resource, audience } = rawParams(ctx);
-  const listOf = (sent: RawParams[string]) => (sent ? [sent].flat().filter(Boolean) : []);
-  return { resource: listOf(resource), audience: listOf(audience) };
 }

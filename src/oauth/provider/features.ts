@@ -3,8 +3,8 @@ import type { Configuration, KoaContextWithOIDC } from 'oidc-provider';
 import { entryOf } from '../clients/entries.ts';
 import type { Resources, Targets } from '../clients/resources.ts';
 import type { SelfRegisteredClients } from '../clients/self-registered.ts';
-import { rawParams, sentTargets } from '../grants/request.ts';
-import { settleConsentTerms, settleTerms } from '../grants/terms.ts';
+import { settleScopeAndApis, settleScopeForConsent } from '../grants/scope.ts';
+import { rawParams, sentTargets } from '../grants/sent-params.ts';
 import { oauthState } from '../state.ts';
 import { audClaim } from '../tokens/formats.ts';
 import { mayInspect } from '../tokens/inspection.ts';
@@ -36,7 +36,7 @@ function askedTargets(ctx: KoaContextWithOIDC): Targets {
 function settleRequest(ctx: KoaContextWithOIDC, resources: Resources): undefined {
   const { params, route } = ctx.oidc;
   if (!params) return;
-  const settle = route === 'token' ? settleTerms : settleConsentTerms;
+  const settle = route === 'token' ? settleScopeAndApis : settleScopeForConsent;
   params.scope = settle(ctx, resources, askedScope(ctx), askedTargets(ctx)) || undefined;
   params.apis = JSON.stringify(oauthState(ctx).audience?.granted);
 }

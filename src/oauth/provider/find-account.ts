@@ -4,7 +4,7 @@ import { stillSignedIn } from '../../accounts/status.ts';
 import type { User } from '../../accounts/user.ts';
 import type { CurrentUsers } from '../../ldap/current-users.ts';
 import type { Resources } from '../clients/resources.ts';
-import { sentTargets } from '../grants/request.ts';
+import { sentTargets } from '../grants/sent-params.ts';
 import { oauthState } from '../state.ts';
 import type { ToAccount } from './claims.ts';
 

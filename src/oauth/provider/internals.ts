@@ -2,6 +2,7 @@
 // Each provider has classes of its own, so nothing below touches another server in the same process.
 
 import type { EventEmitter } from 'node:events';
+import type { Context } from 'koa';
 import type { AccessToken, Client, ClientCredentials, JWK, KoaContextWithOIDC, Provider, Session } from 'oidc-provider';
 import initializeKeystore from 'oidc-provider/lib/helpers/initialize_keystore.js';
 import instance from 'oidc-provider/lib/helpers/weak_cache.js';
@@ -237,4 +238,9 @@ export function selfPostingForm(html: unknown): { action: string; inputs: string
   if (typeof html !== 'string' || !html.includes('<title>Submitting Callback</title>')) return undefined;
   const [, action, inputs] = html.match(/<form method="post" action="([^"]*)">(.*?)<noscript>/s) ?? [];
   return action === undefined || inputs === undefined ? undefined : { action, inputs };
+}
+
+/** Keeps oidc-provider from reading a body that we have read. */
+export function hideBody(ctx: Context): void {
+  ctx.req.headers['content-type'] = undefined;
 }

@@ -1,3 +1,4 @@
+import type { Transporter } from 'nodemailer';
 import type { EmailSenderSettings } from '../src/config/email-sender.ts';
 import type { EmailSender } from '../src/mail/mailer.ts';
 import { MailRefusal } from '../src/mail/refusal.ts';
@@ -5,42 +6,62 @@ import { isLoopback } from '../src/values/origin.ts';
 
 const TIMEOUT_MS = '7000';
 
-function withDefaults(given: string): string {
-  const url = new URL(given);
-  // Or whoever is in between could strike out STARTTLS, and read the password and the codes.
-  const requireTLS = String(!isLoopback(url.hostname) && !url.searchParams.has('ignoreTLS'));
+/** Adds our defaults to an SMTP URL, for each of nodemailer's options that the operator has not set in its query. */
+function withDefaults(smtpUrl: string): string {
+  const url = new URL(smtpUrl);
+  // Unless TLS is required, whoever is in between can strike out STARTTLS, and then read the password and the codes.
+  const requiresTls = !isLoopback(url.hostname) && !url.searchParams.has('ignoreTLS');
   const defaults = {
-    requireTLS,
+    requireTLS: String(requiresTls),
     connectionTimeout: TIMEOUT_MS,
     greetingTimeout: TIMEOUT_MS,
     socketTimeout: TIMEOUT_MS,
   };
-  for (const [name, value] of Object.entries(defaults))
+
+  for (const [name, value] of Object.entries(defaults)) {
     if (!url.searchParams.has(name)) url.searchParams.set(name, value);
+  }
   return url.href;
 }
 
+/** One of nodemailer's errors. It has a `responseCode` if the mail server answered. */
+type SmtpError = Error & { responseCode?: number; command: string };
+
 function smtpSender(url: string, from: string): EmailSender {
-  let transport: import('nodemailer').Transporter | undefined;
+  let transport: Transporter | undefined;
+
   return async ({ email, subject, text, html }) => {
-    transport ??= (await import('nodemailer')).createTransport(withDefaults(url));
+    // Loaded at first use, so that it costs no time at start.
+    const nodemailer = await import('nodemailer');
+    transport ??= nodemailer.createTransport(withDefaults(url));
+
+    const to = { name: '', address: email };
     const headers = { 'Auto-Submitted': 'auto-generated' };
-    await transport
-      .sendMail({ from, to: { name: '', address: email }, subject, text, html, headers })
-      .catch((error) => {
-        throw error.responseCode ? new MailRefusal(error.responseCode, error.command) : new Error(error.message);
-      });
+    try {
+      await transport.sendMail({ from, to, subject, text, html, headers });
+    } catch (error) {
+      // The error itself is not passed on, since its fields name the recipient and would be logged.
+      const { responseCode, command, message } = error as SmtpError;
+      if (responseCode) throw new MailRefusal(responseCode, command);
+      throw new Error(message);
+    }
   };
 }
 
-/** Notices go to standard error, since commands send them too, and their output may be JSON. */
-const consoleSender: EmailSender = ({ email, code, purpose, change }) =>
-  code
-    ? process.stdout.write(`Email to ${email} (${purpose}): ${code}\n`)
-    : process.stderr.write(`Email to ${email} (${purpose}): ${change}\n`);
+/** Prints each mail in place of sending it, for trying Menshen out. */
+const consoleSender: EmailSender = ({ email, code, purpose, change }) => {
+  if (code) return process.stdout.write(`Email to ${email} (${purpose}): ${code}\n`);
+  // Notices go to standard error, since commands send them too, and a command's output may be JSON.
+  return process.stderr.write(`Email to ${email} (${purpose}): ${change}\n`);
+};
 
-/** Whoever reads the console could sign in as anyone, so a public issuer has no such sender. */
+/**
+ * The sender that the settings ask for. Whoever reads the console could sign in as anyone, so a public issuer gets no
+ * console sender unless the operator insists.
+ */
 export function createEmailSender(settings: EmailSenderSettings, issuer: string): EmailSender | undefined {
   if (settings.type === 'smtp') return smtpSender(settings.url, settings.from);
-  return settings.anyIssuer || isLoopback(new URL(issuer).hostname) ? consoleSender : undefined;
+
+  const mayPrint = settings.anyIssuer || isLoopback(new URL(issuer).hostname);
+  return mayPrint ? consoleSender : undefined;
 }

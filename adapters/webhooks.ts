@@ -2,6 +2,7 @@ import type { PostWebhook } from '../src/webhooks/webhooks.ts';
 
 const TIMEOUT_MS = 10_000;
 
+/** Sends one delivery to a webhook's endpoint. It gives any status as it came, and throws if there was no answer. */
 export const postWebhook: PostWebhook = async (url, headers, body) => {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
   try {
@@ -12,7 +13,7 @@ export const postWebhook: PostWebhook = async (url, headers, body) => {
       redirect: 'manual',
       signal,
     });
-    // The status says all, and the body could be endless.
+    // Only the status matters. The body is not read, since it could be endless.
     await response.body?.cancel();
     return { status: response.status, retryAfter: response.headers.get('retry-after') };
   } catch (error) {

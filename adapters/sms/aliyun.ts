@@ -13,44 +13,62 @@ const FAULTS: Faults = {
   settings: /AccessKey|Signature|SIGN|TEMPLATE|AMOUNT_NOT_ENOUGH|OUT_OF_SERVICE|PERMISSION|ACCOUNT/,
 };
 
-const answer = z.object({ Code: z.string() });
+type Settings = SmsSenderSettings<'aliyun'>;
 
-// RFC 3986, which also escapes the five characters that encodeURIComponent lets through.
-const encode = (text: string) =>
-  encodeURIComponent(text).replace(/[!'()*]/g, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`);
+const sendResult = z.object({ Code: z.string() });
 
-/** Signature version 3. The query and the headers must come in alphabetical order. */
-function authorization(url: URL, headers: Record<string, string>, keys: SmsSenderSettings<'aliyun'>): string {
-  const signed = Object.entries({ host: url.host, ...headers });
-  const names = signed.map(([name]) => name).join(';');
-  const lines = signed.map(([name, value]) => `${name}:${value}\n`).join('');
-  const request = ['POST', '/', url.search.slice(1), lines, names, sha256('')].join('\n');
-  const signature = hmac(keys.accessKeySecret, `${ALGORITHM}\n${sha256(request)}`).toString('hex');
-  return `${ALGORITHM} Credential=${keys.accessKeyId},SignedHeaders=${names},Signature=${signature}`;
+/** Percent-encodes by RFC 3986, which also escapes the five characters that `encodeURIComponent` lets through. */
+function encode(text: string): string {
+  const escapeChar = (char: string) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`;
+  return encodeURIComponent(text).replace(/[!'()*]/g, escapeChar);
 }
 
-export const aliyunSender =
-  (settings: SmsSenderSettings<'aliyun'>): SmsSender =>
-  async ({ mobile, code }) => {
+/** The query of a SendSms call, in the alphabetical order that the signature needs. */
+function queryFor(mobile: string, code: string, settings: Settings): string {
+  const abroad = isMainland(mobile) ? undefined : settings.international;
+  const { signName, templateCode } = abroad ?? settings;
+  const params = {
+    // A mainland number goes without its country code, and any other with it but no plus. The template tells which it is.
+    PhoneNumbers: mobile.replace(/^\+(86)?/, ''),
+    SignName: signName,
+    TemplateCode: templateCode,
+    TemplateParam: JSON.stringify({ code }),
+  };
+  return Object.entries(params)
+    .map(([name, value]) => `${name}=${encode(value)}`)
+    .join('&');
+}
+
+/** The `Authorization` header, by version 3 of Aliyun's signature. `headers` must be in alphabetical order. */
+function sign(url: URL, headers: Record<string, string>, keys: Settings): string {
+  const signedHeaders = Object.entries({ host: url.host, ...headers });
+  const headerNames = signedHeaders.map(([name]) => name).join(';');
+  const headerLines = signedHeaders.map(([name, value]) => `${name}:${value}\n`).join('');
+  const canonicalRequest = ['POST', '/', url.search.slice(1), headerLines, headerNames, sha256('')].join('\n');
+
+  const stringToSign = `${ALGORITHM}\n${sha256(canonicalRequest)}`;
+  const signature = hmac(keys.accessKeySecret, stringToSign).toString('hex');
+  return `${ALGORITHM} Credential=${keys.accessKeyId},SignedHeaders=${headerNames},Signature=${signature}`;
+}
+
+/** Sends codes through Aliyun's Short Message Service. */
+export function aliyunSender(settings: Settings): SmsSender {
+  return async ({ mobile, code }) => {
     const url = vendorUrl('https://dysmsapi.aliyuncs.com/', settings.baseUrl);
-    const { signName, templateCode } = (!isMainland(mobile) && settings.international) || settings;
-    url.search = Object.entries({
-      // A mainland number goes without its country code, and any other with it but no plus. The template tells which it is.
-      PhoneNumbers: mobile.replace(/^\+(86)?/, ''),
-      SignName: signName,
-      TemplateCode: templateCode,
-      TemplateParam: JSON.stringify({ code }),
-    })
-      .map(([name, value]) => `${name}=${encode(value)}`)
-      .join('&');
-    const headers = {
+    url.search = queryFor(mobile, code, settings);
+    const signedHeaders = {
       'x-acs-action': 'SendSms',
       'x-acs-content-sha256': sha256(''),
       'x-acs-date': new Date().toISOString().replace(/\.\d+/, ''),
       'x-acs-signature-nonce': randomUUID(),
       'x-acs-version': '2017-05-25',
     };
-    const all = { ...headers, accept: 'application/json', authorization: authorization(url, headers, settings) };
-    const { Code } = readAnswer(answer, await post(url, all, '', settings.timeout));
+    const authorization = sign(url, signedHeaders, settings);
+    const headers = { ...signedHeaders, accept: 'application/json', authorization };
+
+    // A failure too comes with status 200.
+    const answer = await post(url, headers, '', settings.timeout);
+    const { Code } = readAnswer(sendResult, answer);
     if (Code !== 'OK') throw gatewayError('Aliyun', Code, FAULTS);
   };
+}

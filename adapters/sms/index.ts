@@ -2,6 +2,7 @@ import type { SmsSender } from '../../src/codes/delivery.ts';
 import type { SmsSenderSettings } from '../../src/config/sms-sender.ts';
 import { consoleSender } from './console.ts';
 
+/** The SMS sender that the settings ask for. A gateway's code is loaded only if it is used. */
 export async function createSender(settings: SmsSenderSettings, issuer: string): Promise<SmsSender | undefined> {
   switch (settings.type) {
     case 'console':

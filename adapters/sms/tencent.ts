@@ -13,44 +13,63 @@ const FAULTS: Faults = {
   settings: /AuthFailure|Unauthorized|Signature|Template|Balance|SdkAppId/,
 };
 
+type Settings = SmsSenderSettings<'tencent'>;
+
 const coded = z.object({ Code: z.string() });
-const answer = z.object({
+/** Either the whole request has failed, or there is a status for each number. Both come with HTTP status 200. */
+const sendResult = z.object({
   Response: z.union([z.object({ Error: coded }), z.object({ SendStatusSet: z.tuple([coded]) })]),
 });
 
-function authorization(url: URL, body: string, timestamp: number, keys: SmsSenderSettings<'tencent'>): string {
-  const scope = [new Date(timestamp * 1000).toISOString().slice(0, 10), 'sms', 'tc3_request'];
-  const headers = `content-type:${CONTENT_TYPE}\nhost:${url.hostname}\n`;
-  const request = ['POST', '/', '', headers, 'content-type;host', sha256(body)].join('\n');
-  const key = scope.reduce<string | Buffer>(hmac, `TC3${keys.secretKey}`);
-  const signature = hmac(key, [ALGORITHM, timestamp, scope.join('/'), sha256(request)].join('\n')).toString('hex');
-  return `${ALGORITHM} Credential=${keys.secretId}/${scope.join('/')}, SignedHeaders=content-type;host, Signature=${signature}`;
+/** The body of a SendSms call. */
+function bodyFor(mobile: string, code: string, settings: Settings): string {
+  const abroad = isMainland(mobile) ? undefined : settings.international;
+  const { signName, templateId, templateParams = settings.templateParams } = abroad ?? settings;
+  return JSON.stringify({
+    PhoneNumberSet: [mobile],
+    SmsSdkAppId: settings.sdkAppId,
+    SignName: signName,
+    TemplateId: templateId,
+    TemplateParamSet: templateParams.map((param) => param.replaceAll('{code}', code)),
+    SenderId: abroad?.senderId,
+  });
 }
 
-export const tencentSender =
-  (settings: SmsSenderSettings<'tencent'>): SmsSender =>
-  async ({ mobile, code }) => {
+/** The `Authorization` header, by version 3 of Tencent Cloud's signature. */
+function sign(url: URL, body: string, timestamp: number, keys: Settings): string {
+  const headerNames = 'content-type;host';
+  const headerLines = `content-type:${CONTENT_TYPE}\nhost:${url.hostname}\n`;
+  const canonicalRequest = ['POST', '/', '', headerLines, headerNames, sha256(body)].join('\n');
+
+  const date = new Date(timestamp * 1000).toISOString().slice(0, 10);
+  const scope = `${date}/sms/tc3_request`;
+  const dateKey = hmac(`TC3${keys.secretKey}`, date);
+  const serviceKey = hmac(dateKey, 'sms');
+  const signingKey = hmac(serviceKey, 'tc3_request');
+
+  const stringToSign = [ALGORITHM, timestamp, scope, sha256(canonicalRequest)].join('\n');
+  const signature = hmac(signingKey, stringToSign).toString('hex');
+  return `${ALGORITHM} Credential=${keys.secretId}/${scope}, SignedHeaders=${headerNames}, Signature=${signature}`;
+}
+
+/** Sends codes through Tencent Cloud's SMS. */
+export function tencentSender(settings: Settings): SmsSender {
+  return async ({ mobile, code }) => {
     const url = vendorUrl('https://sms.tencentcloudapi.com/', settings.baseUrl);
     const timestamp = Math.floor(Date.now() / 1000);
-    const abroad = isMainland(mobile) ? undefined : settings.international;
-    const { signName, templateId, templateParams = settings.templateParams } = abroad ?? settings;
-    const body = JSON.stringify({
-      PhoneNumberSet: [mobile],
-      SmsSdkAppId: settings.sdkAppId,
-      SignName: signName,
-      TemplateId: templateId,
-      TemplateParamSet: templateParams.map((param) => param.replaceAll('{code}', code)),
-      SenderId: abroad?.senderId,
-    });
+    const body = bodyFor(mobile, code, settings);
     const headers = {
-      authorization: authorization(url, body, timestamp, settings),
+      authorization: sign(url, body, timestamp, settings),
       'content-type': CONTENT_TYPE,
       'x-tc-action': 'SendSms',
       'x-tc-region': settings.region,
       'x-tc-timestamp': String(timestamp),
       'x-tc-version': '2021-01-11',
     };
-    const { Response } = readAnswer(answer, await post(url, headers, body, settings.timeout));
+
+    const answer = await post(url, headers, body, settings.timeout);
+    const { Response } = readAnswer(sendResult, answer);
     const { Code } = 'Error' in Response ? Response.Error : Response.SendStatusSet[0];
     if (Code !== 'Ok') throw gatewayError('Tencent Cloud', Code, FAULTS);
   };
+}

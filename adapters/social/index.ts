@@ -2,6 +2,7 @@ import type { ProviderSettings } from '../../src/config/provider.ts';
 import type { AppTokens } from '../../src/signin/app-tokens.ts';
 import type { Connector } from '../../src/signin/connector.ts';
 
+/** The connector for one provider of the settings. A provider's code is loaded only if it is used. */
 export async function createConnector(
   settings: ProviderSettings,
   home: string,

@@ -14,12 +14,13 @@ import {
 import { vendorUrl } from '../vendor-http.ts';
 import { assertIssuer, assertOwnIdToken, KEY_SET_OPTIONS, timesIn, verifyIdToken } from './id-token.ts';
 
-const TIMEOUT = 8;
+const TIMEOUT_SECONDS = 8;
 const ONE_YEAR = 365 * 86_400;
 
 /**
- * OpenID Connect Core section 3.1.2.1. A provider must tell `auth_time` only if it is sent a `max_age`, so one is always
- * sent. Some providers take a `max_age` of 0 for none, and so get `prompt` beside it.
+ * The parameters that ask a provider for a recent sign-in (OpenID Connect Core section 3.1.2.1). A provider must tell
+ * `auth_time` only if it is sent a `max_age`, so a `max_age` is always sent.
+ * Some providers take a `max_age` of 0 for none, and so get `prompt` beside it.
  */
 function freshnessParams(maxAge = ONE_YEAR): Record<string, string> {
   return maxAge === 0 ? { max_age: '0', prompt: 'login' } : { max_age: String(maxAge) };
@@ -34,63 +35,92 @@ function toProviderUser(claims: Record<string, unknown>): ProviderUser {
   return { openId, profile: { nickname, avatar: textOf(claims.picture) } };
 }
 
+/** An error of openid-client. `error` is the OAuth error that the provider answered with, if any. */
 type Failure = Error & { code?: string; error?: string; cause?: { code?: string } };
 
 const refusesOurSecret = (error: Failure) =>
   error instanceof client.WWWAuthenticateChallengeError || /^(invalid|unauthorized)_client$/.test(error.error ?? '');
 
-/** Without its `cause`, which may hold the whole answer. */
-function explain(error: Failure, proof?: ProviderCode): never {
-  if (error.error === 'invalid_grant') throw proofInvalid('the provider refuses the code');
-  if (proof && error.error === 'redirect_uri_mismatch') throw wrongRedirect('the provider', error.error, proof);
-  if (refusesOurSecret(error)) throw misconfigured('the provider', error.error ?? 401);
-  throw new Error(`${error.message} (${error.error?.slice(0, 64) ?? error.cause?.code ?? error.code})`);
+/** Our error for one of openid-client's. It leaves out the `cause`, which may hold the whole answer and would be logged. */
+function explain(error: Failure, proof?: ProviderCode): Error {
+  if (error.error === 'invalid_grant') return proofInvalid('the provider refuses the code');
+  if (proof && error.error === 'redirect_uri_mismatch') return wrongRedirect('the provider', error.error, proof);
+  if (refusesOurSecret(error)) return misconfigured('the provider', error.error ?? 401);
+
+  const code = error.error?.slice(0, 64) ?? error.cause?.code ?? error.code;
+  return new Error(`${error.message} (${code})`);
 }
 
-const exchange = (config: client.Configuration, { code, redirectUri, codeVerifier, callback }: ProviderCode) =>
-  callback
-    ? client.authorizationCodeGrant(config, new URL(`${redirectUri}?${callback.query}`), {
-        pkceCodeVerifier: codeVerifier,
-        expectedState: callback.state,
-        expectedNonce: callback.nonce,
-      })
-    : client.genericGrantRequest(config, 'authorization_code', {
-        code,
-        redirect_uri: redirectUri,
-        ...(codeVerifier && { code_verifier: codeVerifier }),
-      });
+/** Trades a code for tokens. A browser's callback has a state and a nonce to check, and an app's code comes alone. */
+function exchange(config: client.Configuration, { code, redirectUri, codeVerifier, callback }: ProviderCode) {
+  if (callback) {
+    const callbackUrl = new URL(`${redirectUri}?${callback.query}`);
+    const checks = { pkceCodeVerifier: codeVerifier, expectedState: callback.state, expectedNonce: callback.nonce };
+    return client.authorizationCodeGrant(config, callbackUrl, checks);
+  }
+
+  const params: Record<string, string> = { code, redirect_uri: redirectUri };
+  if (codeVerifier) params.code_verifier = codeVerifier;
+  return client.genericGrantRequest(config, 'authorization_code', params);
+}
 
 const AUTH_METHODS = { client_secret_basic: client.ClientSecretBasic, client_secret_post: client.ClientSecretPost };
 type AuthMethod = keyof typeof AUTH_METHODS;
 
-export function oidc(settings: ProviderSettings<'oidc'>): Connector {
-  const { issuer, appId, appSecret, scope, audiences, authMethod, baseUrl } = settings;
+/** What discovery has found out about a provider. */
+interface Discovered {
+  config: client.Configuration;
+  keys: ReturnType<typeof createRemoteJWKSet>;
+  /** A configuration for each way of sending our secret, in the order in which to try them. */
+  authOrder: [first: client.Configuration, second?: client.Configuration];
+}
 
-  async function discover() {
-    const discoverFor = (method: AuthMethod) =>
-      client.discovery(new URL(issuer), appId, undefined, AUTH_METHODS[method](appSecret), {
-        timeout: TIMEOUT,
-        execute: [
-          client.enableNonRepudiationChecks,
-          ...(issuer.startsWith('http:') ? [client.allowInsecureRequests] : []),
-        ],
-        [client.customFetch]: (url, options) => fetch(vendorUrl(url, baseUrl), options as RequestInit),
-      });
-    const config = await discoverFor(authMethod ?? 'client_secret_basic');
-    const mayWantPost =
-      !authMethod && config.serverMetadata().token_endpoint_auth_methods_supported?.includes('client_secret_post');
-    /** One for each way of sending the secret, in the order to try them. */
-    const ways = mayWantPost ? [await discoverFor('client_secret_post'), config] : [config];
-    const keys = createRemoteJWKSet(vendorUrl(String(config.serverMetadata().jwks_uri), baseUrl), KEY_SET_OPTIONS);
-    return { config, keys, ways };
+async function discover(settings: ProviderSettings<'oidc'>): Promise<Discovered> {
+  const { issuer, appId, appSecret, authMethod, baseUrl } = settings;
+  const execute = [client.enableNonRepudiationChecks];
+  if (issuer.startsWith('http:')) execute.push(client.allowInsecureRequests);
+  const discoverFor = (method: AuthMethod) =>
+    client.discovery(new URL(issuer), appId, undefined, AUTH_METHODS[method](appSecret), {
+      timeout: TIMEOUT_SECONDS,
+      execute,
+      [client.customFetch]: (url, options) => fetch(vendorUrl(url, baseUrl), options as RequestInit),
+    });
+
+  const config = await discoverFor(authMethod ?? 'client_secret_basic');
+  const metadata = config.serverMetadata();
+  const keys = createRemoteJWKSet(vendorUrl(String(metadata.jwks_uri), baseUrl), KEY_SET_OPTIONS);
+
+  const offersPost = metadata.token_endpoint_auth_methods_supported?.includes('client_secret_post');
+  if (authMethod || !offersPost) return { config, keys, authOrder: [config] };
+  return { config, keys, authOrder: [await discoverFor('client_secret_post'), config] };
+}
+
+/**
+ * Trades a code, and tries the other way of sending our secret if the first is refused. A provider lists the ways that
+ * any client may use, and yet may hold our client to one of them. A refused secret leaves the code unspent.
+ */
+async function exchangeEitherWay(provider: Discovered, proof: ProviderCode) {
+  const [first, second] = provider.authOrder;
+  try {
+    return await exchange(first, proof);
+  } catch (error) {
+    if (!second || !refusesOurSecret(error as Failure)) throw error;
+    const tokens = await exchange(second, proof);
+    provider.authOrder = [second, first];
+    return tokens;
   }
+}
 
-  // At first use and not at start, so that a provider which is down keeps nobody else out.
-  let discovered: ReturnType<typeof discover> | undefined;
-  function connect() {
-    discovered ??= discover().catch((error) => {
+/** Signs in with any OpenID Connect provider, by a code or by an ID token. */
+export function oidc(settings: ProviderSettings<'oidc'>): Connector {
+  const { issuer, appId, scope, audiences, baseUrl } = settings;
+  let discovered: Promise<Discovered> | undefined;
+
+  /** Discovers at first use and not at start, so that a provider which is down keeps nobody else out. */
+  function connect(): Promise<Discovered> {
+    discovered ??= discover(settings).catch((error) => {
       discovered = undefined;
-      return explain(error);
+      throw explain(error);
     });
     return discovered;
   }
@@ -99,8 +129,8 @@ export function oidc(settings: ProviderSettings<'oidc'>): Connector {
     const claims = tokens.claims();
     if (!claims) throw proofInvalid('the code was issued without the openid scope');
     const { config } = await connect();
-    const more = await optionally(() => client.fetchUserInfo(config, tokens.access_token, claims.sub));
-    return { ...toProviderUser({ ...more, ...claims }), ...timesIn(claims) };
+    const userInfo = await optionally(() => client.fetchUserInfo(config, tokens.access_token, claims.sub));
+    return { ...toProviderUser({ ...userInfo, ...claims }), ...timesIn(claims) };
   }
 
   return {
@@ -117,16 +147,11 @@ export function oidc(settings: ProviderSettings<'oidc'>): Connector {
     },
 
     async fromCode(proof) {
-      const { ways } = await connect();
-      const [first, second] = ways as [client.Configuration, client.Configuration?];
-      const tokens = exchange(first, proof).catch(async (error) => {
-        // A provider lists what any client may use, and holds ours to one. A refused secret leaves the code unspent.
-        if (!second || !refusesOurSecret(error)) throw error;
-        const answer = await exchange(second, proof);
-        ways.splice(0, 2, second, first);
-        return answer;
+      const provider = await connect();
+      const tokens = await exchangeEitherWay(provider, proof).catch((error) => {
+        throw explain(error, proof);
       });
-      return fromTokens(await tokens.catch((error) => explain(error, proof)));
+      return fromTokens(tokens);
     },
 
     async startUrl(request) {
@@ -139,7 +164,9 @@ export function oidc(settings: ProviderSettings<'oidc'>): Connector {
         ...challengeOf(request),
         ...freshnessParams(maxAge),
       };
-      return vendorUrl(client.buildAuthorizationUrl((await connect()).config, query).href, baseUrl);
+      const { config } = await connect();
+      const url = client.buildAuthorizationUrl(config, query);
+      return vendorUrl(url.href, baseUrl);
     },
   };
 }

@@ -1,3 +1,4 @@
+import type { Cluster, Redis } from 'ioredis';
 import type { RedisSettings } from '../../src/config/redis.ts';
 import type { Logger } from '../../src/log.ts';
 import { batched } from '../../src/state/batch.ts';
@@ -8,90 +9,149 @@ import { inspectRedis } from './inspect.ts';
 import { type Args, pipeline } from './pipeline.ts';
 import { defineScripts } from './scripts.ts';
 
-const ms = (ttl: number) => Math.max(Math.ceil(ttl * 1000), 1);
-const parse = (value: string | null | undefined) => (value ? JSON.parse(value) : undefined);
+const toMilliseconds = (ttl: number) => Math.max(Math.ceil(ttl * 1000), 1);
+const parse = (json: string | null | undefined) => (json ? JSON.parse(json) : undefined);
 
+/** The servers that hold keys: each master of a Cluster, or else the one server. */
+const mastersOf = (redis: Redis | Cluster) => ('nodes' in redis ? redis.nodes('master') : [redis]);
+
+/** The SCAN pattern for all keys that start with `prefix`. */
+const startingWith = (prefix: string) => `${prefix.replace(/[\\*?[\]]/g, '\\$&')}*`;
+
+/**
+ * The `Store` on Redis, with `prefix` before each key. An entry is a string of JSON, a counter is an integer, and a set is
+ * a sorted set whose scores are the times at which its members expire.
+ */
 export async function openRedisStore(
   settings: RedisSettings,
   prefix: string,
   home: string,
   log: Logger,
 ): Promise<Store> {
-  const named = (key: string) => prefix + key;
   const redis = await connect(settings, home, log);
   const scripts = defineScripts(redis);
-  const run = createWatchdog('redis');
+  const withDeadline = createWatchdog('redis');
+  const prefixed = (key: string) => prefix + key;
 
-  // Single commands that are sent together are one round trip. MGET would span slots, which a URL does not show the server to have.
-  const read = batched(async (wanted: (string | undefined)[][]) => {
+  /**
+   * Reads the keys that all requests ask for in one turn of the event loop, each key once, in one round trip. It sends a GET
+   * for each key. MGET would fail on a server that enforces slots, and a URL does not show whether the server does.
+   */
+  const read = batched(async (requests: (string | undefined)[][]) => {
+    const wanted = new Set<string | undefined>();
+    for (const keys of requests) {
+      for (const key of keys) wanted.add(key);
+    }
+    const keys = [...wanted].filter((key) => key !== undefined);
+
+    const commands = keys.map((key) => [prefixed(key)]);
+    const replies = await withDeadline(() => pipeline<string | null>(redis, 'get', commands));
+
     const values = new Map<string | undefined, string | null | undefined>();
-    for (const keys of wanted) for (const key of keys) if (key !== undefined) values.set(key, null);
-    const distinct = [...values.keys()] as string[];
-    const found = await run(() =>
-      pipeline<string | null>(
-        redis,
-        'get',
-        distinct.map((key) => [named(key)]),
-      ),
-    );
-    for (const [at, key] of distinct.entries()) values.set(key, found[at]);
+    for (const [at, key] of keys.entries()) values.set(key, replies[at]);
     return values;
   });
 
-  const inBatches = (name: 'set' | 'del' | 'zrem') =>
-    batched(async (each: Args[]) => {
-      await run(() => pipeline(redis, name, each));
+  /** A command whose calls in one turn of the event loop share a round trip. */
+  const batchedCommand = (name: 'set' | 'del' | 'zrem') =>
+    batched(async (commands: Args[]) => {
+      await withDeadline(() => pipeline(redis, name, commands));
     });
-  const [set, del, zrem] = [inBatches('set'), inBatches('del'), inBatches('zrem')];
-  const remove = (key: string) => del([named(key)]);
+  const set = batchedCommand('set');
+  const del = batchedCommand('del');
+  const zrem = batchedCommand('zrem');
+
+  /** Deletes those of one server's keys that `isUnwanted` picks. */
+  async function deleteWhere(server: Redis, isUnwanted: (name: string) => boolean): Promise<void> {
+    let cursor = '0';
+    do {
+      const [next, names] = await withDeadline(() => server.scan(cursor, 'MATCH', startingWith(prefix), 'COUNT', 1000));
+      await Promise.all(names.filter(isUnwanted).map((name) => del([name])));
+      cursor = next;
+    } while (cursor !== '0');
+  }
 
   return {
-    get: (key) => read([key]).then((values) => parse(values.get(key))),
-    getAll: (keys) => read(keys).then((values) => keys.map((key) => parse(values.get(key))) as never),
-    set: (key, value, ttl) => set([named(key), JSON.stringify(value), 'PX', ms(ttl)]),
-    add: async (key, value, ttl) =>
-      (await run(() => redis.set(named(key), JSON.stringify(value), 'PX', ms(ttl), 'NX'))) !== null,
-    replace: async (key, value, ttl) =>
-      (await run(() => redis.set(named(key), JSON.stringify(value), 'PX', ms(ttl), 'XX'))) !== null,
-    take: async (key) => parse(await run(() => scripts.take(named(key)))),
-    consume: async (key) => (await run(() => scripts.consume(named(key), Date.now()))) === 1,
-    delete: remove,
-
-    reserve: async (key, limit, ttl) => (await run(() => scripts.reserve(named(key), limit, ms(ttl)))) === 1,
-    async release(key) {
-      await run(() => scripts.release(named(key)));
+    async get(key) {
+      const values = await read([key]);
+      return parse(values.get(key));
     },
-    count: async (key) => Number((await read([key])).get(key) ?? 0),
-    endsIn: async (key) => Math.max(Math.ceil((await run(() => redis.pttl(named(key)))) / 1000), 1),
-    resetCount: remove,
+
+    async getAll(keys) {
+      const values = await read(keys);
+      return keys.map((key) => parse(values.get(key))) as never;
+    },
+
+    set: (key, value, ttl) => set([prefixed(key), JSON.stringify(value), 'PX', toMilliseconds(ttl)]),
+
+    async add(key, value, ttl) {
+      const json = JSON.stringify(value);
+      const reply = await withDeadline(() => redis.set(prefixed(key), json, 'PX', toMilliseconds(ttl), 'NX'));
+      return reply !== null;
+    },
+
+    async replace(key, value, ttl) {
+      const json = JSON.stringify(value);
+      const reply = await withDeadline(() => redis.set(prefixed(key), json, 'PX', toMilliseconds(ttl), 'XX'));
+      return reply !== null;
+    },
+
+    async take(key) {
+      const json = await withDeadline(() => scripts.take(prefixed(key)));
+      return parse(json);
+    },
+
+    async consume(key) {
+      const reply = await withDeadline(() => scripts.consume(prefixed(key), Date.now()));
+      return reply === 1;
+    },
+
+    delete: (key) => del([prefixed(key)]),
+
+    async reserve(key, limit, ttl) {
+      const reply = await withDeadline(() => scripts.reserve(prefixed(key), limit, toMilliseconds(ttl)));
+      return reply === 1;
+    },
+
+    async release(key) {
+      await withDeadline(() => scripts.release(prefixed(key)));
+    },
+
+    async count(key) {
+      const values = await read([key]);
+      return Number(values.get(key) ?? 0);
+    },
+
+    async endsIn(key) {
+      const milliseconds = await withDeadline(() => redis.pttl(prefixed(key)));
+      return Math.max(Math.ceil(milliseconds / 1000), 1);
+    },
+
+    resetCount: (key) => del([prefixed(key)]),
 
     async addMember(key, member, ttl) {
-      await run(() => scripts.addMember(named(key), member, Date.now(), ms(ttl)));
+      await withDeadline(() => scripts.addMember(prefixed(key), member, Date.now(), toMilliseconds(ttl)));
     },
-    members: (key, limit, offset = 0) =>
-      run(() => redis.zrevrangebyscore(named(key), '+inf', `(${Date.now()}`, 'LIMIT', offset, limit)),
-    removeMember: (key, member) => zrem([named(key), member]),
+
+    members(key, limit, offset = 0) {
+      const afterNow = `(${Date.now()}`;
+      return withDeadline(() => redis.zrevrangebyscore(prefixed(key), '+inf', afterNow, 'LIMIT', offset, limit));
+    },
+
+    removeMember: (key, member) => zrem([prefixed(key), member]),
 
     async deleteKinds(kinds) {
-      // By kind, since another installation's prefix may begin with ours.
-      const isDoomed = (name: string) => kinds.some((kind) => name.startsWith(named(`${kind}:`)));
-      const pattern = `${prefix.replace(/[\\*?[\]]/g, '\\$&')}*`;
-      for (const node of 'nodes' in redis ? redis.nodes('master') : [redis]) {
-        let cursor = '0';
-        do {
-          const [next, names] = await run(() => node.scan(cursor, 'MATCH', pattern, 'COUNT', 1000));
-          await Promise.all(names.filter(isDoomed).map((name) => del([name])));
-          cursor = next;
-        } while (cursor !== '0');
-      }
+      // Our prefix alone would not do, since another installation's prefix may begin with ours.
+      const isOfKinds = (name: string) => kinds.some((kind) => name.startsWith(prefixed(`${kind}:`)));
+      for (const server of mastersOf(redis)) await deleteWhere(server, isOfKinds);
     },
 
     async ping() {
-      // A Cluster that has lost all its nodes would have none to ask.
-      await run(() =>
-        Promise.all([redis, 'nodes' in redis ? redis.nodes('master') : []].flat().map((node) => node.ping())),
-      );
+      // The client itself is asked too, because a Cluster that has lost all its nodes has no master to ask.
+      const servers = new Set([redis, ...mastersOf(redis)]);
+      await withDeadline(() => Promise.all([...servers].map((server) => server.ping())));
     },
+
     inspect: () => inspectRedis(redis),
     close: async () => redis.disconnect(),
   };

@@ -5,6 +5,7 @@ const LARGEST_BATCH = 200;
  * A batch leaves after its last caller has joined, so nobody reads what was fetched before they asked.
  */
 export function batched<Item, Result>(run: (items: Item[]) => Promise<Result>): (item: Item) => Promise<Result> {
+  /** The batch that callers can still join. */
   let open: { items: Item[]; result: Promise<Result> } | undefined;
 
   function openBatch() {

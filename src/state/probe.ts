@@ -1,11 +1,14 @@
+import { storeKey } from './keys.ts';
 import type { Store } from './store.ts';
 import { randomToken } from './vault.ts';
 
 const TTL = 60;
 
-/** Does once all that a sign-in asks of a store, on keys of its own, so that a refused command shows now. */
+/** Tries every command that a sign-in needs, on throwaway keys. A store that forbids one then fails at start, and not for a user. */
 export async function probeStore(store: Store): Promise<void> {
-  const [entry, counter, set] = [1, 2, 3].map(() => `probe:${randomToken()}`) as [string, string, string];
+  const entry = storeKey('probe', randomToken());
+  const counter = storeKey('probe', randomToken());
+  const set = storeKey('probe', randomToken());
 
   await Promise.all([store.set(entry, {}, TTL), store.reserve(counter, 2, TTL), store.addMember(set, 'a', TTL)]);
   await Promise.all([store.add(entry, {}, TTL), store.reserve(counter, 2, TTL), store.members(set, 1)]);

@@ -6,10 +6,11 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isRefusal, type Refusal, rateLimited } from '../errors.ts';
+import { storeKey } from './keys.ts';
 import type { Store } from './store.ts';
 import { digest } from './vault.ts';
 
-/** In seconds. It frees a credential that was held by a node that died. */
+/** For how many seconds a hold lasts. Its expiry frees a credential that was held by a node that died. */
 const HOLD_TTL = 10;
 const POLL_MS = 50;
 
@@ -55,8 +56,9 @@ export function spentByRecord(store: Store, key: string, ttl: number, refusal: (
   };
 }
 
+/** Makes `WithHolds`. A hold is an entry in the store, so it counts on every node. */
 export function createWithHolds(store: Store): WithHolds {
-  const keyOf = (credential: SingleUse) => `held:${digest(credential.id)}`;
+  const keyOf = (credential: SingleUse) => storeKey('held', digest(credential.id));
 
   async function assertUnspent(credential: SingleUse): Promise<void> {
     if (!(await credential.isUnspent())) throw credential.refusal();

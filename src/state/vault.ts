@@ -17,11 +17,13 @@ export interface Vault {
   derive(purpose: string): Buffer;
   /** A keyed digest, for values so few that a plain hash could be reversed by trying them all. */
   fingerprint(...parts: string[]): string;
+  /** Encrypts a value as JSON, with AES-256-GCM. The result is the IV, the tag and the ciphertext, in base64url. */
   seal(value: unknown): string;
-  /** Throws unless `sealed` came from `seal` under the same master secret. */
+  /** Decrypts. It throws unless `sealed` came from `seal` under the same master secret. */
   unseal<T>(sealed: string): T;
 }
 
+/** Makes the `Vault` of a master secret. */
 export function createVault(masterSecret: string): Vault {
   const derive = (purpose: string) => Buffer.from(hkdfSync('sha256', masterSecret, 'menshen', purpose, 32));
   const sealKey = derive('seal');
@@ -50,11 +52,12 @@ export function createVault(masterSecret: string): Vault {
   };
 }
 
+/** 256 random bits, as text that is safe in a URL. */
 export const randomToken = () => randomBytes(32).toString('base64url');
 
-/** Enough to hide a random token, which cannot be guessed from its hash. */
+/** The SHA-256 under which a token is stored. A plain hash is enough, since a random token cannot be guessed from it. */
 export const digest = (token: string) => hash('sha256', token, 'base64url');
 
-/** In constant time. It compares digests, so the lengths may differ and stay hidden. */
+/** Compares two secrets in constant time. It compares their hashes, so their lengths may differ and stay hidden. */
 export const isSameSecret = (sent: string, expected: string) =>
   timingSafeEqual(hash('sha256', sent, 'buffer'), hash('sha256', expected, 'buffer'));

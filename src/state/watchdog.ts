@@ -1,8 +1,10 @@
 import { Refusal, unavailable } from '../errors.ts';
 
+/** How long a request waits for Redis or the database before it gets a 503. */
 export const STORE_DEADLINE_MS = 2000;
 const PAUSE_MS = 500;
 
+/** Runs one call to a store under the deadline. */
 export type Watchdog = <T>(work: () => PromiseLike<T>) => Promise<T>;
 
 /**

@@ -3,7 +3,7 @@ import type { Accounts, WorkingWays } from '../accounts/accounts.ts';
 import { type Identities, USER_STATES, type Users } from '../accounts/directory.ts';
 import { userToJson, userWithIdentities } from '../accounts/json.ts';
 import { isSearchCursor, type SearchUsers } from '../accounts/search.ts';
-import { sessionPaging, sessionsAnswer } from '../api/account/sign-ins.ts';
+import { signInPaging, signInsAnswer } from '../api/account/sign-ins.ts';
 import { factorsAnswer, jsonId } from '../api/answers.ts';
 import { id as bodyId } from '../config/values.ts';
 import { notFound } from '../errors.ts';
@@ -206,8 +206,8 @@ export function userRoutes(route: Route, parts: Parts) {
     route('GET /api/users/:id/sessions', {
       name: 'listSignIns',
       summary: 'List the browsers and apps where a user is signed in',
-      query: sessionPaging.strict(),
-      answer: sessionsAnswer,
+      query: signInPaging.strict(),
+      answer: signInsAnswer,
       async run({ admin, id, query }) {
         const found = await findUser(admin, id);
         return ownSignIns.pageAsJson({ user: found }, query.cursor);

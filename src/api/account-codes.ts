@@ -10,6 +10,7 @@ import { servesTenant } from '../oauth/clients/tenant.ts';
 import { assertScope, type Bearer, tokenInHeader } from '../oauth/tokens/bearer.ts';
 import type { Id } from '../values/id.ts';
 
+/** The rules on who may ask for the codes that the account API takes. */
 export type AccountCodeRules = ReturnType<typeof createAccountCodeRules>;
 
 interface Parts {
@@ -22,8 +23,8 @@ interface Parts {
 const managesAccounts = (client: Client) => scopesOf(client.scope).includes(ACCOUNT_SCOPE);
 
 /**
- * Who may ask for the codes that the account API takes. One for a new mobile or email goes to any address that the
- * caller names, at the operator's cost, so it is sent only where an app could use it.
+ * Makes the rules on who may ask for the codes that the account API takes. A code for a new mobile or email goes to any
+ * address that the caller names, at the operator's cost, so it is sent only where an app could use it.
  */
 export function createAccountCodeRules({ settings, clients, tenants, bearer }: Parts) {
   return {
@@ -31,8 +32,11 @@ export function createAccountCodeRules({ settings, clients, tenants, bearer }: P
     async tenantOfToken(ctx: Context): Promise<Id | undefined> {
       if (!settings.codesNeedToken) {
         const hasToken = tokenInHeader(ctx).length > 0;
-        return hasToken ? (await bearer(ctx)).issuance.tenantId : undefined;
+        if (!hasToken) return undefined;
+        const { issuance } = await bearer(ctx);
+        return issuance.tenantId;
       }
+
       const { token, user } = await bearer(ctx, { readAccount: true });
       assertScope(ctx, token.scope, ACCOUNT_SCOPE);
       if (!user) throw forbidden('user_required', "this needs a user's token, and not a client's own");
@@ -41,12 +45,14 @@ export function createAccountCodeRules({ settings, clients, tenants, bearer }: P
 
     /** Refuses unless some client lets this tenant's users manage their accounts. */
     assertHasApp(tenantId: Id, purpose: string): void {
-      if (clients.all().some((client) => servesTenant(client, tenantId) && managesAccounts(client))) return;
+      const hasApp = clients.all().some((client) => servesTenant(client, tenantId) && managesAccounts(client));
+      if (hasApp) return;
+
       const description = `purpose: ${purpose} needs a client with the scope ${ACCOUNT_SCOPE} for this tenant`;
       throw invalidRequest('parameter_invalid', description, { field: 'purpose' });
     },
 
-    /** Refuses a tenant in which nobody can be signed in. Each made-up one would also have a cooldown of its own. */
+    /** Refuses a tenant in which nobody can be signed in. Each made-up tenant would also have a cooldown of its own. */
     async assertTenantIsOpen(tenantId: Id): Promise<void> {
       const tenant = await tenants.find(tenantId);
       if (!tenant) throw invalidRequest('tenant_unknown', `there is no tenant ${tenantId}`);

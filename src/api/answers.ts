@@ -1,5 +1,8 @@
+// The schemas of answers that several operations share, for the OpenAPI document.
+
 import { z } from 'zod';
 
+/** An id as `idToJson` writes it. */
 export const jsonId = z.union([z.int(), z.string()]).describe('A number up to 2^53-1, and a decimal string above');
 
 const businessFields = z.looseObject({
@@ -10,6 +13,7 @@ const businessFields = z.looseObject({
   authorities: z.array(z.string()).optional(),
 });
 
+/** The answer of the token endpoint and its aliases. */
 export const tokenAnswer = businessFields.extend({
   access_token: z.string(),
   token_type: z.string(),
@@ -19,18 +23,21 @@ export const tokenAnswer = businessFields.extend({
   id_token: z.string().optional(),
 });
 
+/** The answer of /user/me: whose token this is. */
 export const holderAnswer = businessFields.extend({
   sub: z.string().optional(),
   client_id: z.string(),
   scope: z.string().optional(),
 });
 
+/** The answer to a client that asks about a token. */
 export const inspectionAnswer = businessFields.extend({
   active: z.boolean(),
   client_id: z.string().optional(),
   exp: z.int().optional(),
 });
 
+/** A user's second factors, as the account API and the admin API list them. */
 export const factorsAnswer = z.object({
   items: z.array(
     z.object({

@@ -10,11 +10,14 @@ import { antMatcher } from '../resource/ant-pattern.ts';
 /** Nobody could ever pass a captcha in front of these. */
 const NEVER_GUARDED = /^\/(code\/image$|assets\/)/;
 
-/** Asks for a captcha on the routes that `captcha.paths` names. */
+/** Makes the guard that asks for a captcha on the routes that `captcha.paths` names. */
 export function createCaptchaGuard(paths: string[], captchas: Captchas, callers: Callers) {
   const isListed = antMatcher(paths);
-  const isDue = (ctx: Context, path: string) =>
-    paths.length > 0 && !stateOf(ctx).solvedCaptcha && !NEVER_GUARDED.test(path) && isListed(path);
+
+  function isDue(ctx: Context, path: string): boolean {
+    if (paths.length === 0 || stateOf(ctx).solvedCaptcha) return false;
+    return !NEVER_GUARDED.test(path) && isListed(path);
+  }
 
   async function check(ctx: Context) {
     const body = (await readBody(ctx)) as Params;
@@ -23,9 +26,14 @@ export function createCaptchaGuard(paths: string[], captchas: Captchas, callers:
     stateOf(ctx).solvedCaptcha = true;
   }
 
-  const layer: Middleware = (ctx, next) =>
-    ctx.method !== 'OPTIONS' && isDue(ctx, ctx.path) ? check(ctx).then(next) : next();
-  /** Or another name for a guarded token endpoint would be a way round. */
+  /** Guards a route by the path that the request names. */
+  const layer: Middleware = (ctx, next) => {
+    if (ctx.method === 'OPTIONS' || !isDue(ctx, ctx.path)) return next();
+    return check(ctx).then(next);
+  };
+
+  /** Guards an endpoint under each of its names. Otherwise an alias of the token endpoint would be a way round. */
   const forEndpoint: RequestStep = ({ endpoint }, ctx) => (isDue(ctx, endpoint) ? check(ctx) : undefined);
+
   return { layer, forEndpoint };
 }

@@ -1,9 +1,12 @@
+// The routes under /code, which draw captchas, send one-time codes, and check either for another service.
+
 import type { Context } from 'koa';
 import { z } from 'zod';
 import type { Organization } from '../accounts/organization.ts';
 import { appDevice } from '../caller.ts';
 import type { Captchas } from '../codes/captchas.ts';
 import type { OneTimeCodes } from '../codes/one-time-codes.ts';
+import type { Client } from '../config/client.ts';
 import { forbidden, invalidRequest } from '../errors.ts';
 import { readBody } from '../http/body.ts';
 import type { Callers } from '../http/callers.ts';
@@ -15,6 +18,7 @@ import { resolveTenantNames, tenantOf } from '../oauth/clients/tenant.ts';
 import type { CodeProof } from '../signin/code.ts';
 import { type Tickets, ticketInvalid } from '../signin/tickets.ts';
 import { CHANNEL_NAMES, CHANNELS, type Channel } from '../values/channel.ts';
+import type { Id } from '../values/id.ts';
 import type { AccountCodeRules } from './account-codes.ts';
 
 interface Parts {
@@ -42,7 +46,7 @@ const imageParams = z.object({
   tab: optional.describe('For the hosted pages'),
 });
 
-/** The last two are for the account API. */
+/** What a code may be sent for. The last two, a forgotten password and a new mobile or email, are for the account API. */
 const purposesOf = (channel: Channel) => ['login', 'verify', 'reset', CHANNELS[channel].address] as const;
 
 const sendParams = (channel: Channel) =>
@@ -54,6 +58,8 @@ const sendParams = (channel: Channel) =>
     tenant_id: optional,
   });
 
+type SendParams = z.output<ReturnType<typeof sendParams>>;
+
 const verifyParams = z.object({
   deviceId: z.string(),
   imageCode: optional,
@@ -64,85 +70,117 @@ const verifyParams = z.object({
   tenant_id: optional,
 });
 
-export function codeOperations({
-  captchas,
-  codes,
-  codeProof,
-  tickets,
-  organization,
-  accountCodes,
-  callers,
-  clientAuthentication,
-}: Parts): Operation[] {
-  const owner = (ctx: Context, clientId?: string) =>
-    (ctx.get('deviceId') ? callers.api : callers.browser)(ctx, clientId);
+const CHANNEL_TITLES: Record<Channel, string> = { sms: 'SMS', email: 'email' };
 
-  async function image(ctx: Context) {
+/**
+ * Refuses a request that another site's page could have made. Otherwise any page could have its visitors' browsers send
+ * messages, each from its own address. Such a page cannot set the deviceId header.
+ */
+function assertNotFromOtherSite(ctx: Context): void {
+  if (ctx.get('deviceId')) return;
+  const isOwnPost = ctx.method === 'POST' && ctx.get('sec-fetch-site') !== 'cross-site';
+  if (!isOwnPost) throw invalidRequest('parameter_missing', 'send the deviceId header');
+}
+
+/**
+ * Says whether a request to /code/verify has a captcha to check, and by which channel it has a code. An API passes on
+ * what its caller typed, so a field that came empty is checked too, and fails.
+ */
+async function whatToVerify(ctx: Context, params: z.output<typeof verifyParams>) {
+  const sent = { ...ctx.query, ...(await readBody(ctx)) };
+  const hasCaptcha = 'imageCode' in sent;
+  const channel = channelIn(sent);
+
+  if (!hasCaptcha && !channel) {
+    throw invalidRequest('parameter_missing', 'send imageCode, mobile and smsCode, or email and emailCode');
+  }
+  if (channel === 'sms' && params.emailCode) {
+    throw invalidRequest('parameter_invalid', 'send smsCode or emailCode, and not both');
+  }
+  return { hasCaptcha, channel };
+}
+
+/** Lists the operations under /code. */
+export function codeOperations(parts: Parts): Operation[] {
+  const { captchas, codes, codeProof, tickets, organization, accountCodes, callers, clientAuthentication } = parts;
+
+  /** The caller to whom a captcha or a code belongs: an app if it sends the deviceId header, and otherwise a browser. */
+  function callerOf(ctx: Context, clientId?: string) {
+    return ctx.get('deviceId') ? callers.api(ctx, clientId) : callers.browser(ctx, clientId);
+  }
+
+  async function issueCaptcha(ctx: Context) {
     const { deviceId, tab, ...size } = parseParams(imageParams, toParams(ctx.query));
-    const caller = deviceId ? { ...callers.api(ctx), device: appDevice(deviceId) } : owner(ctx);
+    const caller = deviceId ? { ...callers.api(ctx), device: appDevice(deviceId) } : callerOf(ctx);
     const { image, contentType } = await captchas.issue({ ...caller, tab }, size);
+
     // A hook may draw SVG, which must not run scripts when opened by itself.
     ctx.set('Content-Security-Policy', "default-src 'none'; style-src 'unsafe-inline'");
     ctx.body = image;
     ctx.type = contentType;
   }
 
-  async function send(ctx: Context, channel: Channel) {
-    // Or any page could have its visitors' browsers send messages, each from its own address.
-    if (!ctx.get('deviceId') && (ctx.method !== 'POST' || ctx.get('sec-fetch-site') === 'cross-site')) {
-      throw invalidRequest('parameter_missing', 'send the deviceId header');
+  /** Settles the tenant that a code is for, and reads the signupTicket. The ticket and the token must be that tenant's. */
+  async function settleTenant(ctx: Context, client: Client | undefined, params: SendParams, tokenTenant?: Id) {
+    const { signupTicket } = params;
+    const ticket = signupTicket === undefined ? undefined : await tickets.peek(signupTicket);
+    const namedTenant = await resolveTenantNames(ctx, organization, params.tenant_id);
+    const tenantId = tenantOf(ctx, client, namedTenant ?? ticket?.tenantId ?? tokenTenant);
+
+    if (signupTicket !== undefined && ticket?.tenantId !== tenantId) throw ticketInvalid();
+    if (tokenTenant !== undefined && tokenTenant !== tenantId) {
+      throw invalidRequest('tenant_mismatch', "the token is another tenant's");
     }
+    return { tenantId, ticket };
+  }
+
+  async function sendCode(ctx: Context, channel: Channel) {
+    assertNotFromOtherSite(ctx);
     const sent = await allParams(ctx);
     const address = required(sent, CHANNELS[channel].address);
     const params = parseParams(sendParams(channel), sent);
-    const { purpose, imageCode, signupTicket } = params;
+    const { purpose, imageCode } = params;
     const isForNewAddress = purpose === CHANNELS[channel].address;
+
     const tokenTenant = isForNewAddress ? await accountCodes.tenantOfToken(ctx) : undefined;
     const client = clientAuthentication.named(ctx, params);
-    const ticket = signupTicket === undefined ? undefined : await tickets.peek(signupTicket);
-
-    const namedTenant = await resolveTenantNames(ctx, organization, params.tenant_id);
-    const tenantId = tenantOf(ctx, client, namedTenant ?? ticket?.tenantId ?? tokenTenant);
-    if (signupTicket !== undefined && ticket?.tenantId !== tenantId) throw ticketInvalid();
-    if (tokenTenant !== undefined && tokenTenant !== tenantId)
-      throw invalidRequest('tenant_mismatch', "the token is another tenant's");
+    const { tenantId, ticket } = await settleTenant(ctx, client, params, tokenTenant);
     if (isForNewAddress || purpose === 'reset') accountCodes.assertHasApp(tenantId, purpose);
     if (isForNewAddress) await accountCodes.assertTenantIsOpen(tenantId);
 
-    ctx.body = await codeProof.sendCode({ channel, tenantId, address, purpose }, owner(ctx, client?.client_id), {
-      imageCode,
-      signUpWay: ticket?.identity,
-    });
+    const scope = { channel, tenantId, address, purpose };
+    const caller = callerOf(ctx, client?.client_id);
+    ctx.body = await codeProof.sendCode(scope, caller, { imageCode, signUpWay: ticket?.identity });
   }
 
   async function verify(ctx: Context) {
     const client = await clientAuthentication.authenticate(ctx, await bodyParams(ctx));
     if (!client.introspect) throw forbidden('introspect_required', 'only a client with "introspect" may verify codes');
+
     const params = parseParams(verifyParams, await allParams(ctx));
-    // An API passes on what its caller typed, so a field that came empty is checked too, and fails.
-    const sent = { ...ctx.query, ...(await readBody(ctx)) };
-    const [byImage, channel] = ['imageCode' in sent, channelIn(sent)];
-    if (!byImage && !channel)
-      throw invalidRequest('parameter_missing', 'send imageCode, mobile and smsCode, or email and emailCode');
-    if (channel === 'sms' && params.emailCode)
-      throw invalidRequest('parameter_invalid', 'send smsCode or emailCode, and not both');
+    const { hasCaptcha, channel } = await whatToVerify(ctx, params);
     const credentials = channel && codeCredentials(channel, params);
     const caller = { ...callers.api(ctx, client.client_id), device: appDevice(params.deviceId) };
-    const tenantId = tenantOf(ctx, client, await resolveTenantNames(ctx, organization, params.tenant_id));
+    const namedTenant = await resolveTenantNames(ctx, organization, params.tenant_id);
+    const tenantId = tenantOf(ctx, client, namedTenant);
 
-    if (byImage) await captchas.check(caller, params.imageCode);
-    const address = credentials && (await codes.redeem({ ...credentials, tenantId, purpose: 'verify' }, caller));
-    ctx.body = { valid: true, ...(channel && { [CHANNELS[channel].address]: address }) };
+    if (hasCaptcha) await captchas.check(caller, params.imageCode);
+    if (!credentials) {
+      ctx.body = { valid: true };
+      return;
+    }
+    const address = await codes.redeem({ ...credentials, tenantId, purpose: 'verify' }, caller);
+    ctx.body = { valid: true, [CHANNELS[credentials.channel].address]: address };
   }
 
-  function sending(channel: Channel): Operation[] {
+  function sendOperations(channel: Channel): Operation[] {
     const params = sendParams(channel).extend({ [CHANNELS[channel].address]: z.string() });
     const common = {
       path: `/code/${channel}`,
-      summary: `Send a code by ${channel === 'sms' ? 'SMS' : 'email'}`,
+      summary: `Send a code by ${CHANNEL_TITLES[channel]}`,
       headers: ['deviceId', 'TENANT-ID'],
       answer: z.object({ expires_in: z.int(), retry_after: z.int() }),
-      handle: (ctx: Context) => send(ctx, channel),
+      handle: (ctx: Context) => sendCode(ctx, channel),
     };
     return [
       { method: 'post', form: params, ...common },
@@ -158,9 +196,9 @@ export function codeOperations({
       headers: ['deviceId'],
       query: imageParams,
       answer: 'image',
-      handle: image,
+      handle: issueCaptcha,
     },
-    ...CHANNEL_NAMES.flatMap(sending),
+    ...CHANNEL_NAMES.flatMap(sendOperations),
     {
       method: 'post',
       path: '/code/verify',

@@ -1,10 +1,13 @@
 import type { Middleware } from 'koa';
 import type { Bearer } from '../oauth/tokens/bearer.ts';
 
-/** Answers from the token alone, so it costs no SQL query. A client's own token has no `sub`. */
-export const me =
-  (bearer: Bearer): Middleware =>
-  async (ctx) => {
-    const { accountId, clientId, scope, extra } = (await bearer(ctx)).token;
-    ctx.body = { sub: accountId, client_id: clientId, scope, ...extra };
+/**
+ * Makes the handler of /user/me, which says whose token the request carries. It answers from the token alone, so it costs
+ * no SQL query. A client's own token has no `sub`.
+ */
+export function me(bearer: Bearer): Middleware {
+  return async (ctx) => {
+    const { token } = await bearer(ctx);
+    ctx.body = { sub: token.accountId, client_id: token.clientId, scope: token.scope, ...token.extra };
   };
+}

@@ -11,15 +11,30 @@ const METHODS = new Set(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIO
 /** Gives the function that renders the metrics of all processes, of which this one has `registry`. */
 export type GatherMetrics = (registry: Registry) => () => Promise<string>;
 
-/** Every label comes from a fixed set, so no caller can make the series grow. */
-export function createMetrics(
-  token: string,
-  jobs: JobStorage,
-  gather: GatherMetrics = (registry) => () => registry.metrics(),
-) {
+const gatherOwnProcess: GatherMetrics = (registry) => () => registry.metrics();
+
+const NO_JOB_WAITS = 0;
+const DATABASE_IS_DOWN = -1;
+
+/** For how many seconds the oldest job in the outbox has waited. */
+async function ageOfOldestJob(jobs: JobStorage): Promise<number> {
+  try {
+    const oldest = await findOldestJob(jobs);
+    return oldest?.age_seconds ?? NO_JOB_WAITS;
+  } catch {
+    return DATABASE_IS_DOWN;
+  }
+}
+
+/**
+ * Makes the Prometheus metrics: `measure` times requests, `count` counts audit events, and `serve` answers a scraper that
+ * sends `token`. Every label comes from a fixed set, so no caller can make the series grow.
+ */
+export function createMetrics(token: string, jobs: JobStorage, gather: GatherMetrics = gatherOwnProcess) {
   const registry = new Registry();
   const render = gather(registry);
   collectDefaultMetrics({ register: registry });
+
   const requests = new Histogram({
     name: 'menshen_request_duration_seconds',
     help: 'Requests, by the pattern of their route',
@@ -40,11 +55,7 @@ export function createMetrics(
     aggregator: 'max',
     registers: [registry],
     async collect() {
-      const age = await findOldestJob(jobs).then(
-        (oldest) => oldest?.age_seconds ?? 0,
-        () => -1,
-      );
-      this.set(age);
+      this.set(await ageOfOldestJob(jobs));
     },
   });
 

@@ -11,25 +11,30 @@ import { holderAnswer, inspectionAnswer, tokenAnswer } from './answers.ts';
 import { me } from './me.ts';
 import { registration, registrationParams } from './registration.ts';
 
-/** With a `tokenAlias` and no `handle`, it is the token endpoint under another name. */
+/** An operation of the API for apps. With a `tokenAlias` and no `handle`, it is the token endpoint under another name. */
 export type ApiOperation = Operation & { tokenAlias?: TokenAlias };
 
-const [text, optional] = [z.string(), z.string().optional()];
-const grant = (name: string, params: z.ZodObject) =>
+const text = z.string();
+const optional = z.string().optional();
+
+/** The form of a token request with this grant type. */
+const grantForm = (grantType: string, params: z.ZodObject) =>
   params.extend({
-    grant_type: z.literal(name),
+    grant_type: z.literal(grantType),
     scope: optional,
     resource: optional,
     audience: optional,
     acr_values: optional,
     tenant_id: optional,
   });
-/** A grant that signs a user in. */
-const userGrant = (name: string, params: z.ZodObject) =>
-  grant(name, params.extend({ newPassword: optional.describe('To renew a password that has expired') }));
-const aToken = z.object({ token: text, token_type_hint: optional });
 
-/** oidc-provider serves these, and checks the parameters of its own grants. */
+/** The form of a grant type that signs a user in. */
+const signInForm = (grantType: string, params: z.ZodObject) =>
+  grantForm(grantType, params.extend({ newPassword: optional.describe('To renew a password that has expired') }));
+
+const tokenForm = z.object({ token: text, token_type_hint: optional });
+
+/** oidc-provider serves these, and checks the parameters of its own grant types. */
 const TOKEN_OPERATIONS: Operation[] = [
   {
     method: 'post',
@@ -38,16 +43,16 @@ const TOKEN_OPERATIONS: Operation[] = [
     needs: 'client',
     headers: ['deviceId', 'TENANT-ID', 'DPoP'],
     form: z.discriminatedUnion('grant_type', [
-      userGrant('password', passwordParams),
-      userGrant('sms', smsParams),
-      userGrant('email', emailParams),
-      userGrant('passkey', z.object({ credential: text })),
-      userGrant('mfa', z.object({ mfaToken: text, otp: optional, recoveryCode: optional, credential: optional })),
-      userGrant('openid', openidParams),
-      grant('authorization_code', z.object({ code: text, redirect_uri: optional, code_verifier: optional })),
-      grant('refresh_token', z.object({ refresh_token: text })),
-      grant('client_credentials', z.object({})),
-      grant(DEVICE_GRANT, z.object({ device_code: text })),
+      signInForm('password', passwordParams),
+      signInForm('sms', smsParams),
+      signInForm('email', emailParams),
+      signInForm('passkey', z.object({ credential: text })),
+      signInForm('mfa', z.object({ mfaToken: text, otp: optional, recoveryCode: optional, credential: optional })),
+      signInForm('openid', openidParams),
+      grantForm('authorization_code', z.object({ code: text, redirect_uri: optional, code_verifier: optional })),
+      grantForm('refresh_token', z.object({ refresh_token: text })),
+      grantForm('client_credentials', z.object({})),
+      grantForm(DEVICE_GRANT, z.object({ device_code: text })),
     ]),
     answer: tokenAnswer,
   },
@@ -56,7 +61,7 @@ const TOKEN_OPERATIONS: Operation[] = [
     path: ROUTES.introspection,
     summary: 'Inspect a token',
     needs: 'client',
-    form: aToken,
+    form: tokenForm,
     answer: inspectionAnswer,
   },
   {
@@ -64,11 +69,12 @@ const TOKEN_OPERATIONS: Operation[] = [
     path: ROUTES.revocation,
     summary: 'Revoke a token and its family',
     needs: 'client',
-    form: aToken,
+    form: tokenForm,
     status: 200,
   },
 ];
 
+/** Lists the operations by which an app gets, inspects and ends tokens. */
 export function tokenOperations(bearer: Bearer, register: Register, revocation: Revocation): ApiOperation[] {
   return [
     ...TOKEN_OPERATIONS,
@@ -88,7 +94,9 @@ export function tokenOperations(bearer: Bearer, register: Register, revocation: 
       // Not a 204, which the front ends of Spring projects take for a failure.
       answer: z.object({}),
       async handle(ctx) {
-        await revocation.logOut(ctx, await bearer(ctx), tokenInHeader(ctx)[1] as string);
+        const checkedToken = await bearer(ctx);
+        const [, tokenValue] = tokenInHeader(ctx);
+        await revocation.logOut(ctx, checkedToken, tokenValue as string);
         ctx.body = {};
       },
     },

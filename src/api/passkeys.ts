@@ -8,15 +8,25 @@ import type { FactorProof } from '../signin/factor.ts';
 
 const RELATIONS = ['delegate_permission/common.handle_all_urls', 'delegate_permission/common.get_login_creds'];
 
-const withColons = (bytes: Buffer) =>
-  bytes
-    .toString('hex')
-    .toUpperCase()
-    .replace(/..(?!$)/g, '$&:');
+/** A certificate's fingerprint as Android writes it: `AB:CD:…`. */
+function withColons(bytes: Buffer): string {
+  const hex = bytes.toString('hex').toUpperCase();
+  return hex.replace(/..(?!$)/g, '$&:');
+}
 
-/** The files by which Android and iOS learn that an app may use this site's passkeys. */
-function associationFiles({ android, ios }: PasskeySettings): Operation[] {
-  const file = (name: string, system: string, content: object): Operation => ({
+function assetLinkOf(app: PasskeySettings['android'][number]) {
+  return {
+    relation: RELATIONS,
+    target: {
+      namespace: 'android_app',
+      package_name: app.package,
+      sha256_cert_fingerprints: fingerprintsOf(app).map(withColons),
+    },
+  };
+}
+
+function wellKnownFile(name: string, system: string, content: object): Operation {
+  return {
     method: 'get',
     path: `/.well-known/${name}`,
     summary: `The ${system} apps that may use this site's passkeys`,
@@ -24,27 +34,28 @@ function associationFiles({ android, ios }: PasskeySettings): Operation[] {
     handle(ctx) {
       ctx.body = content;
     },
-  });
-  const links = android.map((app) => ({
-    relation: RELATIONS,
-    target: {
-      namespace: 'android_app',
-      package_name: app.package,
-      sha256_cert_fingerprints: fingerprintsOf(app).map(withColons),
-    },
-  }));
-  return [
-    ...(android.length > 0 ? [file('assetlinks.json', 'Android', links)] : []),
-    ...(ios.length > 0 ? [file('apple-app-site-association', 'iOS', { webcredentials: { apps: ios } })] : []),
-  ];
+  };
 }
 
-export const passkeyOperations = (
+/** The files by which Android and iOS learn that an app may use this site's passkeys. */
+function associationFiles({ android, ios }: PasskeySettings): Operation[] {
+  const files: Operation[] = [];
+  if (android.length > 0) {
+    files.push(wellKnownFile('assetlinks.json', 'Android', android.map(assetLinkOf)));
+  }
+  if (ios.length > 0) {
+    files.push(wellKnownFile('apple-app-site-association', 'iOS', { webcredentials: { apps: ios } }));
+  }
+  return files;
+}
+
+/** Lists the operations that an app needs before it can sign in with a passkey. */
+export function passkeyOperations(
   settings: PasskeySettings | null,
   proof: FactorProof,
   mfaTokens: MfaTokens,
-): Operation[] => [
-  {
+): Operation[] {
+  const options: Operation = {
     method: 'post',
     path: '/passkey/options',
     summary: 'Get the options for navigator.credentials.get',
@@ -56,6 +67,6 @@ export const passkeyOperations = (
       if (mfaToken && !pending) throw mfaTokenInvalid();
       ctx.body = await proof.requestOptions(pending?.proved.user);
     },
-  },
-  ...(settings ? associationFiles(settings) : []),
-];
+  };
+  return settings ? [options, ...associationFiles(settings)] : [options];
+}

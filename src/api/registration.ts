@@ -12,6 +12,7 @@ import { type Params, parseParams } from '../http/params.ts';
 import type { TokenAlias } from '../oauth/grants/request.ts';
 import type { Register, Registration } from '../signin/registration.ts';
 
+/** The form of /user/regist. Which fields it needs depends on the proof that is sent. */
 export const registrationParams = z
   .object({
     ...passwordParams.shape,
@@ -35,13 +36,16 @@ function readRegistration(sent: Params): Registration {
   return { credentials, ticket: params.signupTicket, link: params.link === 'true' };
 }
 
-/** /user/regist is the token endpoint with another proof, open to the clients that have the grant it leads to. */
-export const registration =
-  (register: Register): TokenAlias =>
-  (params) => {
-    const withoutTicket = channelIn(params) ?? 'password';
-    return {
-      grantType: params.signupTicket ? 'openid' : withoutTicket,
-      grant: { prove: (attempt, { holds }) => register(attempt, readRegistration(params), holds) },
-    };
-  };
+/** The grant type that a client must have in order to send this registration. */
+function grantTypeOf(params: Params): string {
+  if (params.signupTicket) return 'openid';
+  return channelIn(params) ?? 'password';
+}
+
+/** Makes /user/regist: the token endpoint with another proof, open to the clients that have the grant type it leads to. */
+export function registration(register: Register): TokenAlias {
+  return (params) => ({
+    grantType: grantTypeOf(params),
+    grant: { prove: (attempt, { holds }) => register(attempt, readRegistration(params), holds) },
+  });
+}

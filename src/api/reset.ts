@@ -1,3 +1,4 @@
+import type { Context } from 'koa';
 import { z } from 'zod';
 import type { Organization } from '../accounts/organization.ts';
 import { asksForFactor } from '../accounts/status.ts';
@@ -25,38 +26,32 @@ interface Parts {
   clientAuthentication: ClientAuthentication;
 }
 
-export const resetOperation = ({
-  authenticate,
-  mfaTokens,
-  newPasswords,
-  organization,
-  clients,
-  callers,
-  clientAuthentication,
-}: Parts): Operation => ({
-  method: 'post',
-  path: '/user/reset',
-  summary: 'Set a forgotten password, with a code that was sent for the purpose reset',
-  needs: 'client',
-  headers: ['deviceId', 'TENANT-ID'],
-  form: z
-    .object({ ...smsParams.shape, ...emailParams.shape, tenant_id: z.string() })
-    .partial()
-    .extend({ password: z.string() }),
-  answer: z.object({}),
-  async handle(ctx) {
+const resetForm = z
+  .object({ ...smsParams.shape, ...emailParams.shape, tenant_id: z.string() })
+  .partial()
+  .extend({ password: z.string() });
+
+/** The operation by which an app sets a forgotten password. It goes through the gate like a sign-in, but issues no tokens. */
+export function resetOperation(parts: Parts): Operation {
+  const { authenticate, mfaTokens, newPasswords, organization, clients, callers, clientAuthentication } = parts;
+
+  async function handle(ctx: Context) {
     const params = await bodyParams(ctx);
     const client = await clientAuthentication.authenticate(ctx, params);
     assertScope(ctx, client.scope, ACCOUNT_SCOPE);
+
     const credentials = codeCredentials(channelIn(params) ?? 'email', params);
+    const namedTenant = await resolveTenantNames(ctx, organization, params.tenant_id);
     const attempt: Attempt = {
-      tenantId: tenantOf(ctx, client, await resolveTenantNames(ctx, organization, params.tenant_id)),
+      tenantId: tenantOf(ctx, client, namedTenant),
       caller: callers.api(ctx, client.client_id),
       clientGeneration: clients.generationOf(client.client_id),
       via: 'grant',
       captchaMode: 'off',
       asksForFactor: asksForFactor(client),
     };
+
+    // A required action, such as a second factor, comes back as a refusal that carries an mfaToken.
     const refusal = await authenticate(attempt, {
       method: 'reset',
       prove: (holds) => newPasswords.reset(attempt, credentials, required(params, 'password'), holds),
@@ -64,5 +59,16 @@ export const resetOperation = ({
     });
     if (refusal) throw refusal;
     ctx.body = {};
-  },
-});
+  }
+
+  return {
+    method: 'post',
+    path: '/user/reset',
+    summary: 'Set a forgotten password, with a code that was sent for the purpose reset',
+    needs: 'client',
+    headers: ['deviceId', 'TENANT-ID'],
+    form: resetForm,
+    answer: z.object({}),
+    handle,
+  };
+}

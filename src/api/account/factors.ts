@@ -6,6 +6,7 @@ import type { AccountRoute } from './route.ts';
 
 const recovery = z.object({ recovery_codes: z.array(z.string()).describe('Shown this once') });
 
+/** The operations on the user's own second factors. */
 export const factorRoutes = (route: AccountRoute, own: OwnFactors) => [
   route('get', '/factors', {
     summary: 'List second factors',

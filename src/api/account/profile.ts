@@ -6,7 +6,8 @@ import { codeCredentials, emailParams, openidParams, smsParams } from '../../htt
 import { toParams } from '../../http/params.ts';
 import type { OwnProfile } from '../../self-service/profile.ts';
 import type { Providers } from '../../signin/providers.ts';
-import { CHANNEL_NAMES, CHANNELS } from '../../values/channel.ts';
+import type { Holds } from '../../state/single-use.ts';
+import { CHANNEL_NAMES, CHANNELS, type Channel } from '../../values/channel.ts';
 import { jsonId } from '../answers.ts';
 import type { AccountRoute } from './route.ts';
 
@@ -30,7 +31,7 @@ const profile = z.object({
 });
 const linked = z.object({ items: z.array(z.object({ provider_id: z.string(), open_id: z.string() })) });
 
-/** Without what is the administrator's business, such as `attributes`. */
+/** A user as they may see themselves. The schema drops what is the administrator's business, such as `attributes`. */
 const profileOf = (user: User) => profile.parse(userToJson(user));
 
 interface Parts {
@@ -39,13 +40,26 @@ interface Parts {
   providers: Providers;
 }
 
+/** The operations on the user's own profile, password, mobile, email and linked identities. */
 export function profileRoutes(route: AccountRoute, { own, identities, providers }: Parts) {
-  const linkedTo = async ({ id }: User) => ({
-    items: (await identities.listFor(id)).map(({ providerId, openId }) => ({
-      provider_id: providerId,
-      open_id: openId,
-    })),
-  });
+  async function linkedTo(user: User) {
+    const found = await identities.listFor(user.id);
+    return { items: found.map(({ providerId, openId }) => ({ provider_id: providerId, open_id: openId })) };
+  }
+
+  function setAddressRoute(channel: Channel) {
+    const { address } = CHANNELS[channel];
+    return route('put', `/${address}`, {
+      summary: `Set the ${address}, with a code that was sent to it for that purpose`,
+      headers: ['deviceId'],
+      form: channel === 'sms' ? smsParams : emailParams,
+      answer: profile,
+      async run({ holder, body }) {
+        const credentials = codeCredentials(channel, toParams(body));
+        return profileOf(await own.setAddress(holder, credentials));
+      },
+    });
+  }
 
   return [
     route('get', '/profile', {
@@ -68,16 +82,7 @@ export function profileRoutes(route: AccountRoute, { own, identities, providers 
       form: z.object({ password: z.string().refine((password) => password.isWellFormed(), 'is not valid text') }),
       run: ({ holder, body }) => own.setPassword(holder, body.password),
     }),
-    ...CHANNEL_NAMES.map((channel) =>
-      route('put', `/${CHANNELS[channel].address}`, {
-        summary: `Set the ${CHANNELS[channel].address}, with a code that was sent to it for that purpose`,
-        headers: ['deviceId'],
-        form: channel === 'sms' ? smsParams : emailParams,
-        answer: profile,
-        run: async ({ holder, body }) =>
-          profileOf(await own.setAddress(holder, codeCredentials(channel, toParams(body)))),
-      }),
-    ),
+    ...CHANNEL_NAMES.map(setAddressRoute),
     route('get', '/identities', {
       summary: 'List linked identities',
       answer: linked,
@@ -89,9 +94,9 @@ export function profileRoutes(route: AccountRoute, { own, identities, providers 
       answer: linked,
       async run({ holder, client, body: { providerId, ...proof } }) {
         const sender = { caller: holder.caller, trusted: client.trust_openid };
-        await own.link(holder, (holds) =>
-          providers.identify(providers.named(providerId), toParams(proof), sender, holds),
-        );
+        const identify = (holds: Holds) =>
+          providers.identify(providers.named(providerId), toParams(proof), sender, holds);
+        await own.link(holder, identify);
         return linkedTo(holder.user);
       },
     }),

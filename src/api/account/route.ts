@@ -16,22 +16,26 @@ import { assertScope, type Bearer, tokenInHeader } from '../../oauth/tokens/bear
 import { enrollingHolder, type Holder, isRecent } from '../../self-service/holder.ts';
 import { digest } from '../../state/vault.ts';
 
-interface Spec<Body extends z.ZodType, Answer extends z.ZodType>
-  extends Pick<Operation, 'summary' | 'query' | 'status' | 'headers'> {
-  /** As a form or as JSON. */
-  form?: Body;
-  answer?: Answer;
-  /** It also takes the mfaToken of a user who must add a factor. */
-  enrols?: true;
-  run(request: {
-    holder: Holder;
-    client: Client;
-    /** Those of the path and the query. */
-    params: Params;
-    body: z.output<Body>;
-  }): Promise<z.input<Answer>>;
+/** A request to the account API whose token and body have been checked. */
+interface CheckedRequest<Body> {
+  holder: Holder;
+  client: Client;
+  /** The parameters of the path and the query. */
+  params: Params;
+  body: Body;
 }
 
+interface Definition<Body extends z.ZodType, Answer extends z.ZodType>
+  extends Pick<Operation, 'summary' | 'query' | 'status' | 'headers'> {
+  /** The body, which may be sent as a form or as JSON. */
+  form?: Body;
+  answer?: Answer;
+  /** Set where the route also takes the mfaToken of a user who must add a factor. */
+  enrols?: true;
+  run(request: CheckedRequest<z.output<Body>>): Promise<z.input<Answer>>;
+}
+
+/** Defines an operation of the account API, by its method and its path below /account/api. */
 export type AccountRoute = ReturnType<typeof createAccountRoute>;
 
 interface Parts {
@@ -43,21 +47,23 @@ interface Parts {
   settings: Pick<Settings, 'mfa' | 'session'>;
 }
 
-/** The only way to make a route of the account API, so that none can skip the check of its token. */
+/** Makes `route`, the only way to define an operation of the account API, so that none can skip the check of its token. */
 export function createAccountRoute({ bearer, assertPossession, mfaTokens, signIns, callers, settings }: Parts) {
   const { recentSignIn } = settings.session;
 
-  /** RFC 9470. It names all that the next sign-in must have, so that an app which follows it gets through. */
+  /** The challenge of RFC 9470. It names all that the next sign-in must have, so that an app which follows it gets through. */
   function stepUpChallenge({ error, details }: Refusal, user: User): string {
     const parameters = [`error="${error}"`, `max_age="${details?.max_age ?? recentSignIn}"`];
     if (user.hasFactor) parameters.push(`acr_values="${MFA}"`);
     return `Bearer ${parameters.join(', ')}`;
   }
 
+  /** Takes a user's access token that has the account scope. */
   async function authorize(ctx: Context): Promise<{ client: Client; holder: Holder }> {
     const { token, client, user, grant } = await bearer(ctx, { readAccount: true });
     assertScope(ctx, token.scope, ACCOUNT_SCOPE);
     if (!user || !grant) throw forbidden('user_required', "this needs a user's token, and not a client's own");
+
     const holder = {
       user,
       caller: { ...callers.api(ctx, client.client_id), actor: user.id },
@@ -74,37 +80,39 @@ export function createAccountRoute({ bearer, assertPossession, mfaTokens, signIn
     const [, token] = tokenInHeader(ctx);
     const pending = token ? await mfaTokens.find(token) : undefined;
     if (!token || !pending) return authorize(ctx);
-    const holder = enrollingHolder(pending, callers.api(ctx, pending.client.client_id), digest(token));
+
+    const { client } = pending;
+    const holder = enrollingHolder(pending, callers.api(ctx, client.client_id), digest(token));
     if (!holder.isRecent) return authorize(ctx);
     await assertPossession(ctx, pending.terms.jkt);
 
     // Any client can send `acr_values`. That must not let it add a factor of its own to the user's account.
-    const { client } = pending;
     const isOperatorsRule = mustUseFactor(settings.mfa, holder.user, client.require_mfa);
     if (!isOperatorsRule) assertScope(ctx, client.scope, ACCOUNT_SCOPE);
     return { client, holder };
   }
 
-  return <Body extends z.ZodType, Answer extends z.ZodType = z.ZodVoid>(
+  return function route<Body extends z.ZodType, Answer extends z.ZodType = z.ZodVoid>(
     method: Operation['method'],
     path: string,
-    { run, enrols, ...spec }: Spec<Body, Answer>,
-  ): Operation => ({
-    ...spec,
-    method,
-    path: `/account/api${path}`,
-    needs: 'account',
-    async handle(ctx) {
-      const authorized = await (enrols ? authorizeEnrolment : authorize)(ctx);
-      const body = (spec.form && parseParams(spec.form, await readBody(ctx))) as z.output<Body>;
+    { run, enrols, ...spec }: Definition<Body, Answer>,
+  ): Operation {
+    async function handle(ctx: Context) {
+      const { client, holder } = enrols ? await authorizeEnrolment(ctx) : await authorize(ctx);
+      const body = spec.form ? parseParams(spec.form, await readBody(ctx)) : undefined;
+      const params = toParams({ ...ctx.query, ...ctx.params });
+
       try {
-        ctx.body = await run({ ...authorized, params: toParams({ ...ctx.query, ...ctx.params }), body });
+        ctx.body = await run({ client, holder, params, body: body as z.output<Body> });
       } catch (error) {
-        if (isRefusal(error, 'insufficient_user_authentication'))
-          ctx.set('WWW-Authenticate', stepUpChallenge(error, authorized.holder.user));
+        if (isRefusal(error, 'insufficient_user_authentication')) {
+          ctx.set('WWW-Authenticate', stepUpChallenge(error, holder.user));
+        }
         throw error;
       }
       ctx.status = spec.status ?? (spec.answer ? 200 : 204);
-    },
-  });
+    }
+
+    return { ...spec, method, path: `/account/api${path}`, needs: 'account', handle };
+  };
 }

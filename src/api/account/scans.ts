@@ -3,6 +3,7 @@ import type { Scans } from '../../signin/scans.ts';
 import { deviceName } from '../../values/user-agent.ts';
 import type { AccountRoute } from './route.ts';
 
+/** The operations by which a signed-in app answers the QR code on a sign-in page. */
 export const scanRoutes = (route: AccountRoute, scans: Scans) => [
   route('get', '/scans/:code', {
     summary: "Show who is asking to be signed in by a sign-in page's QR code",

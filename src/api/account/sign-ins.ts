@@ -5,11 +5,13 @@ import type { OwnSignIns } from '../../self-service/sign-ins.ts';
 import type { AccountRoute } from './route.ts';
 
 const optional = z.string().optional();
-export const sessionPaging = z.object({
+
+/** The query of a list of sign-ins, here and in the admin API. */
+export const signInPaging = z.object({
   cursor: z.coerce.number().int().min(0).max(1e6).default(0).describe('The next_cursor of the page before'),
 });
 
-const session = z.object({
+const signIn = z.object({
   id: z.string(),
   type: z.enum(['browser', 'app']),
   current: z.boolean(),
@@ -20,20 +22,29 @@ const session = z.object({
   created_at: z.string(),
 });
 
-export const sessionsAnswer = z.object({ items: z.array(session), next_cursor: z.string().nullable() });
+/** One page of a user's sign-ins: their browsers' sessions and their apps' grants. */
+export const signInsAnswer = z.object({ items: z.array(signIn), next_cursor: z.string().nullable() });
 
+/** The operations on the user's own sign-ins and consents. */
 export const signInRoutes = (route: AccountRoute, own: OwnSignIns) => [
   route('get', '/sessions', {
     summary: 'List the browsers and apps that are signed in',
-    query: sessionPaging,
-    answer: sessionsAnswer,
-    run: ({ holder, params }) => own.pageAsJson(holder, parseParams(sessionPaging, params).cursor),
+    query: signInPaging,
+    answer: signInsAnswer,
+    run({ holder, params }) {
+      const { cursor } = parseParams(signInPaging, params);
+      return own.pageAsJson(holder, cursor);
+    },
   }),
-  route('delete', '/sessions', { summary: 'Sign out everywhere, here too', run: ({ holder }) => own.endAll(holder) }),
+  route('delete', '/sessions', {
+    summary: 'Sign out everywhere, here too',
+    run: ({ holder }) => own.endAll(holder),
+  }),
   route('delete', '/sessions/:id', {
     summary: 'Sign one browser or app out',
     async run({ holder, params: { id = '' } }) {
-      if (!(await own.end(holder, id))) throw notFound('session_unknown', 'you have no such session');
+      const hasEnded = await own.end(holder, id);
+      if (!hasEnded) throw notFound('session_unknown', 'you have no such session');
     },
   }),
   route('get', '/consents', {
@@ -41,14 +52,16 @@ export const signInRoutes = (route: AccountRoute, own: OwnSignIns) => [
     answer: z.object({
       items: z.array(z.object({ client_id: z.string(), client_name: z.string(), scopes: z.array(z.string()) })),
     }),
-    run: async ({ holder }) => ({
-      items: (await own.consents(holder)).map(({ id, name, scopes }) => ({ client_id: id, client_name: name, scopes })),
-    }),
+    async run({ holder }) {
+      const consents = await own.consents(holder);
+      return { items: consents.map(({ id, name, scopes }) => ({ client_id: id, client_name: name, scopes })) };
+    },
   }),
   route('delete', '/consents/:clientId', {
     summary: "Withdraw a consent, and end that client's tokens",
     async run({ holder, params: { clientId = '' } }) {
-      if (!(await own.withdraw(holder, clientId))) throw notFound('consent_unknown', 'you have allowed no such client');
+      const isWithdrawn = await own.withdraw(holder, clientId);
+      if (!isWithdrawn) throw notFound('consent_unknown', 'you have allowed no such client');
     },
   }),
 ];

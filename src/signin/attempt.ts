@@ -6,12 +6,12 @@ import type { Id } from '../values/id.ts';
 export interface Attempt {
   readonly tenantId: Id;
   readonly caller: Caller;
-  /** Tells the caller's client from earlier ones with its id. */
+  /** The generation of the caller's client, which tells it from earlier clients that had the same id. */
   readonly clientGeneration: number;
-  /** The hosted pages or the token endpoint. */
+  /** Where the attempt is made: on the hosted pages, or at the token endpoint. */
   readonly via: 'page' | 'grant';
   /** When a password needs a captcha beside it. */
   readonly captchaMode: CaptchaMode;
-  /** The client, or its request, asks for two factors. */
+  /** Whether the client, or its request, asks for two factors. */
   readonly asksForFactor: boolean;
 }

@@ -1,4 +1,4 @@
-// Whether what a proof rested on is still its user's. The gate asks this of every proof, and a half-finished sign-in
+// Whether what a proof rested on is still its user's. The gate asks this of every proof, and a pending sign-in
 // asks it again each time that it goes on.
 
 import type { Factors, Users } from '../accounts/directory.ts';
@@ -11,7 +11,7 @@ import { emailKey } from '../values/email.ts';
 import { proofInvalid } from './connector.ts';
 import type { Basis, Proved } from './proof.ts';
 
-/** Gives the refusal for the first basis that is lost, or nothing if all still hold. It skips those of the kind `except`. */
+/** Gives the refusal for the first basis that is lost, or nothing if none is. It skips the bases of the kind `except`. */
 export type FindLostBasis = (proved: Proved, options?: { except: Basis['kind'] }) => Promise<Refusal | undefined>;
 
 interface Parts {
@@ -20,7 +20,7 @@ interface Parts {
   signIns: SignIns;
   clients: ClientList;
   ldap: LdapUsers | undefined;
-  /** Those in the settings. */
+  /** The ids of the providers that are in the settings now. */
   providerIds: string[];
 }
 
@@ -34,31 +34,39 @@ const REFUSALS: Record<Basis['kind'], () => Refusal> = {
   session: () => invalidGrant('sign_in_required', 'the session has ended'),
 };
 
+/** Makes the check that all a sign-in's proofs rested on is still the user's. */
 export function createFindLostBasis({ users, factors, signIns, clients, ldap, providerIds }: Parts): FindLostBasis {
   async function hasEmail(user: User, email: string): Promise<boolean> {
     if (!user.emailVerified || emailKey(user.email ?? '') !== email) return false;
-    return !(await ldap?.dropEmailOfAnotherEntry(user));
+    // The LDAP directory may have given the address to someone else, and this takes it from the user if so.
+    const wasDropped = await ldap?.dropEmailOfAnotherEntry(user);
+    return !wasDropped;
   }
 
+  /** An identity belongs to the user with its openId or, if there is none, to the user with its unionId. */
   async function hasIdentity(user: User, { providerId, openId, unionId }: Identity): Promise<boolean> {
     if (!providerIds.includes(providerId)) return false;
+
     const byOpenId = await users.findByOpenId(user.tenantId, providerId, openId);
-    if (byOpenId || unionId === undefined) return byOpenId?.id === user.id;
+    if (byOpenId) return byOpenId.id === user.id;
+
+    if (unionId === undefined) return false;
     const byUnionId = await users.findByUnionId(user.tenantId, unionId);
     return byUnionId?.id === user.id;
   }
 
   async function hasFactor(user: User, factorId: string): Promise<boolean> {
-    const own = await factors.listFor([user.id]);
-    return own.some(({ id }) => id === factorId);
+    const usersFactors = await factors.listFor([user.id]);
+    return usersFactors.some(({ id }) => id === factorId);
   }
 
   async function isAppSignedIn(app: Extract<Basis, { kind: 'app_sign_in' }>): Promise<boolean> {
-    if (!clients.get(app.clientId) || clients.generationOf(app.clientId) !== app.clientGeneration) return false;
+    if (!clients.get(app.clientId)) return false;
+    if (clients.generationOf(app.clientId) !== app.clientGeneration) return false;
     return (await signIns.findGrant(app.grantId)) !== undefined;
   }
 
-  async function stillHolds(user: User, basis: Basis): Promise<boolean> {
+  async function isStillTheirs(user: User, basis: Basis): Promise<boolean> {
     switch (basis.kind) {
       case 'mobile':
         return user.mobile === basis.mobile;
@@ -80,7 +88,7 @@ export function createFindLostBasis({ users, factors, signIns, clients, ldap, pr
   return async ({ user, records }, options) => {
     for (const basis of records.flatMap((record) => record.restsOn)) {
       if (basis.kind === options?.except) continue;
-      if (!(await stillHolds(user, basis))) return REFUSALS[basis.kind]();
+      if (!(await isStillTheirs(user, basis))) return REFUSALS[basis.kind]();
     }
     return undefined;
   };

@@ -1,8 +1,12 @@
+// What a provider's adapter (`adapters/social`) implements, and the helpers that the adapters share. A provider is an outside
+// service at which people sign in, such as WeChat or an OpenID provider.
+
 import { invalidGrant } from '../errors.ts';
 import { digest } from '../state/vault.ts';
 
 const PROFILE_DEADLINE_MS = 3000;
 
+/** What a provider shows of a person. It fills in a new user, and proves nothing. */
 export interface Profile {
   nickname?: string;
   avatar?: string;
@@ -10,8 +14,9 @@ export interface Profile {
 
 /** A person whom the provider has authenticated. */
 export interface ProviderUser {
+  /** The person's id at the provider. At some vendors it differs from app to app. */
   openId: string;
-  /** Prefixed with the vendor, as in `wechat:o6_bm…`. */
+  /** The person's id across all of one vendor's apps. It is prefixed with the vendor, as in `wechat:o6_bm…`. */
   unionId?: string;
   profile: Profile;
   /** When the person last proved who they are to the provider, in seconds since 1970, if the provider tells. */
@@ -37,10 +42,11 @@ export interface ProviderRequest {
   maxAge?: number;
 }
 
+/** An authorization code from a provider, with all that is needed to exchange it. */
 export interface ProviderCode {
   code: string;
   redirectUri: string;
-  /** The app named none, and `redirectUri` is our own. */
+  /** The app sent no redirect address, so `redirectUri` is our own callback's. */
   isRedirectAssumed?: boolean;
   codeVerifier?: string;
   /** Where a browser brought the code: all that came with it, and what it must match. */
@@ -48,7 +54,7 @@ export interface ProviderCode {
 }
 
 /**
- * One provider. It has a method for each proof that the provider can really check. A method refuses a bad proof with
+ * The adapter for one provider. It has a method for each proof that the provider can really check. A method refuses a bad proof with
  * `proofInvalid`; any other error means that the provider failed, and its message is logged, so it holds no secret.
  * `signal` ends all the calls of one sign-in.
  */
@@ -68,34 +74,39 @@ export interface Connector {
   suits?(userAgent: string): boolean;
 }
 
+/** The refusal of a code or a token that the provider does not vouch for. */
 export const proofInvalid = (why: string) => invalidGrant('proof_invalid', `the proof was not accepted: ${why}`);
 
+/** The refusal of a person whom the vendor knows, but who is outside the operator's organization there. */
 export const notAMember = (vendor: string) =>
   invalidGrant('not_a_member', `this ${vendor} user is not a member of the organization`);
 
+/** The error for a vendor's `code` that blames our settings. The caller gets a 503, and the operator reads this in the log. */
 export const misconfigured = (vendor: string, code: string | number) =>
   new Error(`configuration error: ${vendor} refuses our appId, appSecret or callback address (${code})`);
 
-/** For a browser we chose the redirect address. For an app's code, the app did. */
+/** The error for a code that is for another redirect address. For a browser we chose that address, and for an app the app did. */
 export const wrongRedirect = (vendor: string, code: string | number, { callback }: ProviderCode) =>
   callback ? misconfigured(vendor, code) : proofInvalid(`the code is for another redirectUri (${code})`);
 
-/** RFC 7636. */
+/** The PKCE parameters (RFC 7636) for the address of a provider's sign-in page. */
 export const challengeOf = ({ codeVerifier }: ProviderRequest) => ({
   code_challenge: digest(codeVerifier),
   code_challenge_method: 'S256',
 });
 
-/** Gives up when `signal` does, whether or not `work` heeds it. */
+/** Runs `work`, and rejects once `signal` aborts, whether or not `work` heeds it. */
 export function within<T>(signal: AbortSignal, work: (signal: AbortSignal) => T | Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
-    signal.addEventListener('abort', () => setImmediate(reject, new Error('it did not answer in time')), {
-      once: true,
-    });
-    (async () => work(signal))().then(resolve, reject);
+    // Waiting one turn lets work that does heed the signal fail first, with an error that says more.
+    const giveUp = () => setImmediate(reject, new Error('it did not answer in time'));
+    signal.addEventListener('abort', giveUp, { once: true });
+
+    const run = async () => work(signal);
+    run().then(resolve, reject);
   });
 }
 
-/** For a profile, which a sign-in can do without. */
+/** Fetches something that a sign-in can do without, such as a profile. It gives nothing if that fails or is slow. */
 export const optionally = <T>(work: (signal: AbortSignal) => Promise<T>) =>
   within(AbortSignal.timeout(PROFILE_DEADLINE_MS), work).catch(() => undefined);

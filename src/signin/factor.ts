@@ -1,3 +1,6 @@
+// The factor proof: an authenticator's code, a recovery code or a passkey. Each can be the second factor of a sign-in, and a
+// passkey can also sign in alone.
+
 import type { Factor, Factors, Users } from '../accounts/directory.ts';
 import { MFA } from '../accounts/status.ts';
 import type { User } from '../accounts/user.ts';
@@ -6,25 +9,34 @@ import { type Passkeys, passkeyInvalid } from '../factors/passkeys.ts';
 import { hashRecoveryCode } from '../factors/recovery-codes.ts';
 import { stepOfCode } from '../factors/totp.ts';
 import type { FactorLimits } from '../limits/factors.ts';
+import type { RefusalReason } from '../refusal-reasons.ts';
 import type { Holds } from '../state/single-use.ts';
 import type { Vault } from '../state/vault.ts';
 import type { Attempt } from './attempt.ts';
 import { aimedAt, firstProof, type ProofRecord, type Proved, withProof } from './proof.ts';
 
+/** What someone sends as a second factor. Exactly one of the three must be there. */
 export interface FactorCredentials {
+  /** An authenticator's code. */
   otp?: string;
   recoveryCode?: string;
+  /** A passkey's answer: a PublicKeyCredential as JSON. */
   credential?: string;
 }
 
 /** A factor that the user has just used, or added. */
 export type ShownFactor = Pick<Factor, 'id' | 'type'>;
 
+/** Checks second factors, and passkeys that sign in alone. */
 export type FactorProof = ReturnType<typeof createFactorProof>;
 
-/** RFC 8176, which has no value for a recovery code. */
+/** In the order in which they are offered. */
+const FACTOR_TYPES: Factor['type'][] = ['totp', 'passkey', 'recovery'];
+
+/** The `amr` of each type of factor. They are RFC 8176's, which has no value for a recovery code. */
 const FACTOR_AMR = { totp: 'otp', passkey: 'hwk', recovery: 'recovery' };
 
+/** What the record of a proof says about a factor that was shown. */
 export function factorFacts({ id, type }: ShownFactor): Pick<ProofRecord, 'method' | 'amr' | 'restsOn'> {
   const amr = [FACTOR_AMR[type], MFA];
   // A recovery code is gone once it has been used, so nothing can rest on it.
@@ -32,6 +44,7 @@ export function factorFacts({ id, type }: ShownFactor): Pick<ProofRecord, 'metho
   return { method: type, amr, restsOn: [{ kind: 'factor', factorId: id }] };
 }
 
+/** Gives the passkeys, or refuses if the operator has turned them off. */
 export function assertOn(passkeys: Passkeys | undefined): Passkeys {
   if (passkeys) return passkeys;
   throw forbidden('passkeys_disabled', 'passkeys are turned off: see the setting passkeys');
@@ -40,43 +53,76 @@ export function assertOn(passkeys: Passkeys | undefined): Passkeys {
 const wrongCode = (field: 'otp' | 'recoveryCode') =>
   invalidGrant('code_invalid', 'the code is wrong, or was already used', { field });
 
+const sendOneFactor = (reason: RefusalReason) =>
+  invalidRequest(reason, 'send one of otp, recoveryCode and credential', { field: 'otp' });
+
 interface Parts {
   users: Users;
   factors: Factors;
+  /** Absent if passkeys are turned off. */
   passkeys: Passkeys | undefined;
   limits: FactorLimits;
   vault: Vault;
 }
 
-/** An authenticator's code, a recovery code or a passkey. */
+/** Makes the factor proof. */
 export function createFactorProof({ users, factors, passkeys, limits, vault }: Parts) {
-  async function findFactor(user: User, matches: (factor: Factor) => boolean): Promise<Factor | undefined> {
-    return (await factors.listFor([user.id])).find(matches);
+  /** Adds a second factor to what the sign-in has proved so far. */
+  async function prove(proved: Proved, credentials: FactorCredentials, holds: Holds): Promise<Proved> {
+    const factor = await aimedAt(proved.user, () => checkFactor(proved.user, credentials, holds));
+    return withProof(proved, factorFacts(factor));
   }
 
+  /** Signs in by a passkey alone. The device is one factor, and the PIN or the finger that unlocked it is the other. */
+  async function proveAlone(attempt: Attempt, credential: string, holds: Holds): Promise<Proved> {
+    const enabledPasskeys = assertOn(passkeys);
+    for (const passkey of await enabledPasskeys.candidatesFor(credential)) {
+      const user = await users.findById(passkey.userId);
+      if (user?.tenantId !== attempt.tenantId) continue;
+      await aimedAt(user, () => enabledPasskeys.verify(passkey, credential, holds, { requireUserVerification: true }));
+      return firstProof(user, factorFacts(passkey));
+    }
+    throw passkeyInvalid('it is not known here');
+  }
+
+  /** Checks whichever factor was sent, holds it, and gives its record. */
+  function checkFactor(user: User, credentials: FactorCredentials, holds: Holds): Promise<Factor> {
+    const { otp, recoveryCode, credential } = credentials;
+    const sent = [otp, recoveryCode, credential].filter(Boolean);
+    if (sent.length > 1) throw sendOneFactor('parameter_invalid');
+
+    if (otp) return checkOtp(user, otp, holds);
+    if (recoveryCode) return checkRecoveryCode(user, recoveryCode, holds);
+    if (credential) return checkPasskey(user, credential, holds);
+    throw sendOneFactor('parameter_missing');
+  }
+
+  /** A code belongs to one 30-second step. An authenticator's `counter` is the last step that was used, so each code works once. */
   async function checkOtp(user: User, otp: string, holds: Holds): Promise<Factor> {
     const totp = await findFactor(user, ({ type }) => type === 'totp');
-    // The 30-second step to which the code belongs. A factor's counter is the last step that was used.
-    const step = totp && (await stepOfCode(vault.unseal(totp.sealed as string), otp));
-    const isUnused = (factor: Factor | undefined) =>
-      factor !== undefined && step !== undefined && factor.counter < step;
-    const isRight = await limits.guess(user.id, async () => isUnused(totp));
+    const step = totp ? await stepOfCode(vault.unseal(totp.sealed as string), otp) : undefined;
+
+    // The lockout counts a wrong code, and past its limit refuses a right one too.
+    const isRight = await limits.guess(user.id, async () => isStepUnused(totp, step));
     if (!isRight || !totp || step === undefined) throw wrongCode('otp');
 
     await holds.take({
       id: `otp ${user.id} ${totp.id} ${step}`,
-      isUnspent: async () => isUnused(await findFactor(user, ({ id }) => id === totp.id)),
+      async isUnspent() {
+        const current = await findFactor(user, ({ id }) => id === totp.id);
+        return isStepUnused(current, step);
+      },
       spend: () => factors.advance(totp, step),
       refusal: () => wrongCode('otp'),
     });
     return totp;
   }
 
-  /** A recovery code is too long to guess. So a right one passes even while wrong codes have locked the others out. */
+  /** A recovery code is too long to guess. So a right one passes even while wrong codes have locked the other factors out. */
   async function checkRecoveryCode(user: User, typed: string, holds: Holds): Promise<Factor> {
     const hash = hashRecoveryCode(typed);
-    const find = () => findFactor(user, ({ type, id }) => type === 'recovery' && id === hash);
-    const code = await find();
+    const findCode = () => findFactor(user, ({ type, id }) => type === 'recovery' && id === hash);
+    const code = await findCode();
     if (!code) {
       await limits.countWrong(user.id);
       throw wrongCode('recoveryCode');
@@ -84,7 +130,7 @@ export function createFactorProof({ users, factors, passkeys, limits, vault }: P
 
     await holds.take({
       id: `recovery ${user.id} ${hash}`,
-      isUnspent: async () => (await find()) !== undefined,
+      isUnspent: async () => (await findCode()) !== undefined,
       spend: () => factors.remove(user.id, hash),
       refusal: () => wrongCode('recoveryCode'),
     });
@@ -92,53 +138,39 @@ export function createFactorProof({ users, factors, passkeys, limits, vault }: P
   }
 
   async function checkPasskey(user: User, credential: string, holds: Holds): Promise<Factor> {
-    const candidates = await assertOn(passkeys).candidatesFor(credential);
+    const enabledPasskeys = assertOn(passkeys);
+    const candidates = await enabledPasskeys.candidatesFor(credential);
     const passkey = candidates.find(({ userId }) => userId === user.id);
     if (!passkey) throw passkeyInvalid("it is not this user's");
-    await assertOn(passkeys).verify(passkey, credential, holds, { requireUserVerification: false });
+    await enabledPasskeys.verify(passkey, credential, holds, { requireUserVerification: false });
     return passkey;
   }
 
-  function check(user: User, { otp, recoveryCode, credential }: FactorCredentials, holds: Holds): Promise<Factor> {
-    const sent = [otp, recoveryCode, credential].filter(Boolean).length;
-    if (sent === 1 && otp) return checkOtp(user, otp, holds);
-    if (sent === 1 && recoveryCode) return checkRecoveryCode(user, recoveryCode, holds);
-    if (sent === 1 && credential) return checkPasskey(user, credential, holds);
-    const reason = sent === 0 ? 'parameter_missing' : 'parameter_invalid';
-    throw invalidRequest(reason, 'send one of otp, recoveryCode and credential', { field: 'otp' });
+  async function findFactor(user: User, matches: (factor: Factor) => boolean): Promise<Factor | undefined> {
+    const usersFactors = await factors.listFor([user.id]);
+    return usersFactors.find(matches);
   }
 
-  return {
-    passkeys,
+  /** The types of factor that the user can show or, if they have none, that they can add. */
+  async function methodsOf(user: User): Promise<Factor['type'][]> {
+    const enabledTypes = FACTOR_TYPES.filter((type) => type !== 'passkey' || passkeys !== undefined);
+    if (!user.hasFactor) return enabledTypes.filter((type) => type !== 'recovery');
 
-    /** Those that the user has, or if they have none, those that they can add. */
-    async methodsOf(user: User): Promise<Factor['type'][]> {
-      const own = user.hasFactor ? (await factors.listFor([user.id])).map(({ type }) => type) : ['totp', 'passkey'];
-      return (['totp', 'passkey', 'recovery'] as const).filter(
-        (type) => own.includes(type) && (type !== 'passkey' || passkeys),
-      );
-    },
+    const usersFactors = await factors.listFor([user.id]);
+    return enabledTypes.filter((type) => usersFactors.some((factor) => factor.type === type));
+  }
 
-    requestOptions: async (user?: User) =>
-      assertOn(passkeys).requestOptions(user && (await factors.listFor([user.id]))),
+  /** What a browser needs to ask for a passkey: one of `user`'s as a second factor, or without `user`, any that signs in alone. */
+  async function requestOptions(user?: User) {
+    const enabledPasskeys = assertOn(passkeys);
+    const usersFactors = user ? await factors.listFor([user.id]) : undefined;
+    return enabledPasskeys.requestOptions(usersFactors);
+  }
 
-    /** Adds a second factor to what the first has proved. */
-    async prove(proved: Proved, credentials: FactorCredentials, holds: Holds): Promise<Proved> {
-      const factor = await aimedAt(proved.user, () => check(proved.user, credentials, holds));
-      return withProof(proved, factorFacts(factor));
-    },
+  return { passkeys, prove, proveAlone, methodsOf, requestOptions };
+}
 
-    /** A passkey by itself. The device is one factor, and the PIN or the finger that unlocked it the other. */
-    async proveAlone(attempt: Attempt, credential: string, holds: Holds): Promise<Proved> {
-      for (const passkey of await assertOn(passkeys).candidatesFor(credential)) {
-        const user = await users.findById(passkey.userId);
-        if (user?.tenantId !== attempt.tenantId) continue;
-        await aimedAt(user, () =>
-          assertOn(passkeys).verify(passkey, credential, holds, { requireUserVerification: true }),
-        );
-        return firstProof(user, factorFacts(passkey));
-      }
-      throw passkeyInvalid('it is not known here');
-    },
-  };
+function isStepUnused(totp: Factor | undefined, step: number | undefined): boolean {
+  if (!totp || step === undefined) return false;
+  return totp.counter < step;
 }

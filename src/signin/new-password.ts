@@ -8,6 +8,7 @@ import type { Attempt } from './attempt.ts';
 import type { CodeProof } from './code.ts';
 import { type Proved, withChanges } from './proof.ts';
 
+/** The two ways to a new password for someone who is not signed in: resetting a forgotten one, and renewing an expired one. */
 export type NewPasswords = ReturnType<typeof createNewPasswords>;
 
 interface Parts {
@@ -18,11 +19,12 @@ interface Parts {
 
 const hasShownPassword = ({ records }: Proved) => records.some(({ method }) => method === 'password');
 
-/** The two ways to a new password with no session. Each adds it to the sign-in's changes, for the gate to make. */
+/** Makes the two ways to a new password. Neither stores it: each adds it to the sign-in's changes, for the gate to make. */
 export function createNewPasswords({ accounts, passwords, codeProof }: Parts) {
-  async function propose({ caller }: Attempt, proved: Proved, password: string): Promise<Proved> {
+  async function withNewPassword({ caller }: Attempt, proved: Proved, password: string): Promise<Proved> {
     assertOwnsPassword(proved.user);
-    return withChanges(proved, { passwordHash: await accounts.hashNew(password, caller) });
+    const passwordHash = await accounts.hashNew(password, caller);
+    return withChanges(proved, { passwordHash });
   }
 
   function isPresentPassword({ caller }: Attempt, { user }: Proved, password: string): Promise<boolean> {
@@ -30,19 +32,22 @@ export function createNewPasswords({ accounts, passwords, codeProof }: Parts) {
   }
 
   return {
-    /** For a user who has forgotten their password, and has a code. */
+    /** Proves a user who has forgotten their password by a one-time code, and asks for the new password to be set. */
     async reset(attempt: Attempt, credentials: CodeCredentials, password: string, holds: Holds): Promise<Proved> {
       passwords.assertAcceptable(password);
-      return propose(attempt, await codeProof.proveForReset(attempt, credentials, holds), password);
+      const proved = await codeProof.proveForReset(attempt, credentials, holds);
+      return withNewPassword(attempt, proved, password);
     },
 
-    /** For a user who has proved who they are, by any way, and whose password has expired. */
+    /** Asks for an expired password to be replaced. The user has already proved who they are, by any way. */
     async renew(attempt: Attempt, proved: Proved, password: string): Promise<Proved> {
       const repeatsPassword = await isPresentPassword(attempt, proved, password);
       // This refusal confirms a guess at the old password, and no lockout counts it. Someone who has not shown that
       // password hears it only from the gate, at the point where any other password would have been set.
       if (repeatsPassword && hasShownPassword(proved)) throw passwordUnchanged();
-      return withChanges(await propose(attempt, proved, password), { repeatsPassword });
+
+      const renewed = await withNewPassword(attempt, proved, password);
+      return withChanges(renewed, { repeatsPassword });
     },
   };
 }

@@ -1,5 +1,5 @@
-// What a proof returns. The gate (`authenticate.ts`) decides from these records alone, and a half-finished sign-in
-// (`pending.ts`) stores them whole.
+// A proof is one way of showing who you are, such as a password or an SMS code. This file has the records that proofs return.
+// The gate (`authenticate.ts`) decides from these records alone, and a pending sign-in (`pending.ts`) stores them whole.
 
 import type { Identity, User } from '../accounts/user.ts';
 import { isRefusal, type Refusal } from '../errors.ts';
@@ -7,6 +7,7 @@ import type { Channel } from '../values/channel.ts';
 import type { Id } from '../values/id.ts';
 import { epoch } from '../values/time.ts';
 
+/** The ways in which a user can be proved. `earlier_release` stands for a stored proof whose method was not kept. */
 export type ProofMethod =
   | 'password'
   | Channel
@@ -20,7 +21,10 @@ export type ProofMethod =
   | 'old_token'
   | 'earlier_release';
 
-/** Something that was the user's when a proof held, and that can end or pass to someone else. */
+/**
+ * Something that a proof rests on: it was the user's when the proof passed, and can end or go to someone else. An SMS code, for
+ * example, proves a user only for as long as the number is theirs. `bases.ts` checks that.
+ */
 export type Basis =
   | { kind: 'mobile'; mobile: string }
   | { kind: 'email'; email: string }
@@ -30,7 +34,7 @@ export type Basis =
   | { kind: 'app_sign_in'; grantId: string; clientId: string; clientGeneration: number }
   | { kind: 'session'; sessionId: string };
 
-/** The facts of one proof that has held. Times are in seconds since 1970. */
+/** The facts of one proof that has passed. Times are in seconds since 1970. */
 export interface ProofRecord {
   userId: Id;
   method: ProofMethod;
@@ -40,6 +44,7 @@ export interface ProofRecord {
   provedAt: number | null;
   /** When we heard of it. That is later than `provedAt` where a provider, an app or a session vouches for the person. */
   heardAt: number;
+  /** What must stay the user's for the proof to count. */
   restsOn: Basis[];
 }
 
@@ -64,12 +69,12 @@ export interface AccountChanges {
 /** All that a sign-in has proved so far. */
 export interface Proved {
   readonly user: User;
-  /** In the order in which they held. */
+  /** One record for each proof, the oldest first. */
   readonly records: readonly [ProofRecord, ...ProofRecord[]];
   readonly changes: AccountChanges;
 }
 
-/** What a proof knows. Without `provedAt`, the person has proved it just now. */
+/** What a proof says of itself. Without `provedAt`, the person has proved who they are just now. */
 type Facts = Pick<ProofRecord, 'method'> & Partial<Pick<ProofRecord, 'amr' | 'provedAt' | 'restsOn'>>;
 
 function recordOf(user: User, facts: Facts): ProofRecord {
@@ -78,14 +83,17 @@ function recordOf(user: User, facts: Facts): ProofRecord {
   return { userId: user.id, method, amr, provedAt, heardAt, restsOn };
 }
 
+/** Begins a sign-in with its first proof. */
 export function firstProof(user: User, facts: Facts): Proved {
   return { user, records: [recordOf(user, facts)], changes: {} };
 }
 
+/** Gives the sign-in with one more proof, such as a second factor. */
 export function withProof(proved: Proved, facts: Facts): Proved {
   return { ...proved, records: [...proved.records, recordOf(proved.user, facts)] };
 }
 
+/** Gives the sign-in with more changes for the gate to make once it is complete. */
 export function withChanges(proved: Proved, changes: AccountChanges): Proved {
   return { ...proved, changes: { ...proved.changes, ...changes } };
 }
@@ -103,7 +111,9 @@ export function amrOf({ records }: Proved): string[] | undefined {
 export function authTimeOf({ records }: Proved): number | undefined {
   const [first] = records;
   if (first.provedAt === null) return undefined;
-  if (first.provedAt < first.heardAt) return first.provedAt;
+
+  const wasVouchedFor = first.provedAt < first.heardAt;
+  if (wasVouchedFor) return first.provedAt;
   return Math.max(...records.map((record) => record.provedAt ?? 0));
 }
 
@@ -113,13 +123,13 @@ export function beganRecently({ records }: Proved, within: number): boolean {
   return provedAt !== null && heardAt - provedAt <= within;
 }
 
-/** Marks a refusal with the user at whom the sign-in was aimed, so that the audit trail can name them. */
+/** Marks a refusal with the user whom the caller tried to sign in as. The audit trail names them, and the caller is not told. */
 export function aim(refusal: Refusal, user: User | undefined): Refusal {
   refusal.userId ??= user?.id;
   return refusal;
 }
 
-/** Runs a check that is aimed at `user`, and marks whatever refusal it throws. */
+/** Runs a check, and marks any refusal that it throws with `user`, as `aim` does. */
 export async function aimedAt<T>(user: User | undefined, check: () => T | Promise<T>): Promise<T> {
   try {
     return await check();

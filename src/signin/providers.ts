@@ -1,12 +1,16 @@
+// Asks a provider, such as WeChat, whom a code or a token stands for. The answer is an identity at that provider. Which of our
+// users that is, if any, is decided afterwards by the social proof (`social.ts`).
+
 import { parseOpenId } from '../accounts/fields.ts';
 import { ttlUntil } from '../accounts/sign-in-records.ts';
 import type { Identity } from '../accounts/user.ts';
 import type { Caller } from '../caller.ts';
-import { invalidGrant, invalidRequest, isRefusal, unavailable } from '../errors.ts';
+import { invalidGrant, invalidRequest, isRefusal, type Refusal, unavailable } from '../errors.ts';
 import type { AddressLimits } from '../limits/addresses.ts';
 import type { FailureLimits } from '../limits/failures.ts';
 import { DAY } from '../limits/limit.ts';
 import { operatorsReason } from '../refusal-reasons.ts';
+import { storeKey } from '../state/keys.ts';
 import { type Holds, spentByRecord } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import { digest } from '../state/vault.ts';
@@ -22,17 +26,20 @@ import {
 } from './connector.ts';
 
 const DEADLINE_MS = 8000;
-/** In seconds, for a node whose clock is behind. */
+/** A used ID token is remembered for this many seconds past its expiry, for a node whose clock is behind. */
 const CLOCK_MARGIN = 300;
-/** In seconds. QQ's access tokens last the longest. */
+/** For how many seconds an access token's first use is remembered. QQ's access tokens last the longest. */
 const LONGEST_ACCESS_TOKEN = 90 * DAY;
 /** In seconds. For so long after a provider has told an `auth_time`, it is expected to tell one each time. */
 const EXPECTS_AUTH_TIME = 30 * DAY;
 
+/** A provider as the operator has set it up: its connector, with its settings. */
 export interface Provider extends Connector {
   id: string;
   type: string;
+  /** Whether an unknown identity gets a new user at once, and is not first offered to link or to sign up. */
   autoSignUp: boolean;
+  /** Whether the sign-in page has a button for it. */
   button: boolean;
   /** The address to register with the provider. */
   callbackUrl: string;
@@ -53,6 +60,7 @@ export interface ProviderCredentials {
   phoneCode?: string;
 }
 
+/** A person as a provider has proved them. They need not have a user here. */
 export interface ExternalIdentity extends Pick<ProviderUser, 'profile' | 'appUnknown'> {
   identity: Identity;
   /** A number that the provider has proved to be theirs, as E.164. */
@@ -64,45 +72,18 @@ export interface ExternalIdentity extends Pick<ProviderUser, 'profile' | 'appUnk
   provedAt?: number | null;
 }
 
+/** Who has sent a provider's credentials. */
+export interface Sender {
+  caller: Caller;
+  /** Whether the operator lets the client name its user by an openId alone. */
+  trusted: boolean;
+}
+
+/** The providers in the settings, and the calls to them. */
 export type Providers = ReturnType<typeof createProviders>;
 
-export const providerFailed = ({ id }: Provider, cause: unknown) =>
-  unavailable(operatorsReason(id), `the provider ${id} is not available`, cause);
-
-async function call<T>(provider: Provider, work: (signal: AbortSignal) => T | Promise<T>): Promise<T> {
-  try {
-    return await within(AbortSignal.timeout(DEADLINE_MS), work);
-  } catch (error) {
-    throw isRefusal(error) ? error : providerFailed(provider, error);
-  }
-}
-
-function toExternalIdentity(provider: Provider, user: ProviderUser): ExternalIdentity {
-  const { openId, unionId, profile, appUnknown, authTime, issuedAt } = user;
-  const identity = { providerId: provider.id, openId: parseOpenId(openId), unionId };
-  const now = epoch();
-  const claimedTime = Math.floor(authTime ?? issuedAt ?? now);
-  // A provider's clock may be ahead of ours.
-  const provedAt = Math.min(claimedTime, now);
-  return { identity, profile, appUnknown, provedAt };
-}
-
-function proofRequired(provider: Provider) {
-  const takes = [
-    provider.fromCode && 'code',
-    provider.fromAccessToken && 'openId with accessToken',
-    provider.fromIdToken && 'idToken',
-  ];
-  return invalidGrant('proof_required', `for ${provider.id}, send ${takes.filter(Boolean).join(', or ')}`);
-}
-
-function ask(provider: Provider, proof: ProviderCredentials, signal: AbortSignal) {
-  const { code, redirectUri = provider.callbackUrl, codeVerifier, openId, accessToken, idToken } = proof;
-  const isRedirectAssumed = proof.redirectUri === undefined;
-  if (code) return provider.fromCode?.({ code, redirectUri, isRedirectAssumed, codeVerifier }, signal);
-  if (idToken) return provider.fromIdToken?.(idToken, proof.nonce);
-  return openId && accessToken ? provider.fromAccessToken?.(openId, accessToken, signal) : undefined;
-}
+/** One or more calls to a provider, which `signal` ends at the deadline. */
+type ProviderCall<T> = (signal: AbortSignal) => T | Promise<T>;
 
 interface Parts {
   addressLimits: AddressLimits;
@@ -110,105 +91,182 @@ interface Parts {
   store: Store;
 }
 
-/** Asks a provider whom a proof stands for. */
+/** The 503 for a provider that is down or is set up wrongly. `cause` goes to the log. */
+export const providerFailed = ({ id }: Provider, cause: unknown) =>
+  unavailable(operatorsReason(id), `the provider ${id} is not available`, cause);
+
+/** Makes the calls to the providers. Each has a deadline, and those that a stranger can cause are limited. */
 export function createProviders(all: Provider[], { addressLimits, failureLimits, store }: Parts) {
-  /** Anyone can send a made-up proof, and each costs a call that the vendor counts against our quota. */
-  async function callFor<T>(caller: Caller, provider: Provider, work: (signal: AbortSignal) => T | Promise<T>) {
+  /** The provider with this id. An unknown id is refused. */
+  function named(id: string): Provider {
+    const provider = all.find((candidate) => candidate.id === id);
+    if (provider) return provider;
+    throw invalidRequest('provider_unknown', 'providerId names no configured provider', { field: 'providerId' });
+  }
+
+  /** The providers that get a button on the sign-in page in this browser. */
+  function offeredTo(userAgent = ''): Provider[] {
+    return all.filter((provider) => {
+      if (!provider.button || !provider.startUrl) return false;
+      return provider.suits?.(userAgent) ?? true;
+    });
+  }
+
+  /** Finds out whom the credentials that an app has sent stand for. */
+  async function identify(
+    provider: Provider,
+    credentials: ProviderCredentials,
+    { caller, trusted }: Sender,
+    holds: Holds,
+  ): Promise<ExternalIdentity> {
+    const { code, openId, accessToken, idToken, phoneCode } = credentials;
+    const proofs = [code, accessToken, idToken].filter(Boolean);
+    if (proofs.length > 1) throw invalidRequest('proof_ambiguous', 'send only one of code, accessToken and idToken');
+    assertPhoneCodeFits(provider, credentials);
+
+    // An openId alone is a name and no secret, so only a trusted client's word for it is taken.
+    if (proofs.length === 0 && trusted && openId) return toExternalIdentity(provider, { openId, profile: {} });
+
+    const person = await callWithinLimit(caller, provider, (signal) => askConnector(provider, credentials, signal));
+    if (!person) throw proofRequired(provider);
+    if (openId && openId !== person.openId) throw proofInvalid('it is for another openId');
+    if (person.singleUse) await holdNonce(person.singleUse, holds);
+
+    const authTime = accessToken ? await firstHeardAt(provider, accessToken) : person.authTime;
+    const mobile = phoneCode ? await mobileFromPhoneCode(provider, phoneCode, person, caller) : undefined;
+    return { ...toExternalIdentity(provider, { ...person, authTime }), mobile };
+  }
+
+  /** The address of the provider's own sign-in page, for a browser. */
+  async function startUrl(provider: Provider, request: ProviderRequest, userAgent = ''): Promise<string> {
+    const url = await callWithDeadline(provider, () => provider.startUrl?.(request, userAgent));
+    if (url) return url.href;
+    throw invalidRequest('provider_unknown', `${provider.id} has no sign-in for browsers`);
+  }
+
+  /** Finds out whom the code stands for with which a browser has come back from `startUrl`. */
+  async function exchange(provider: Provider, code: ProviderCode, caller: Caller): Promise<ExternalIdentity> {
+    const person = await callWithinLimit(caller, provider, (signal) => provider.fromCode?.(code, signal));
+    if (!person) throw proofRequired(provider);
+
+    const external = toExternalIdentity(provider, person);
+    if (await lacksUsualAuthTime(provider, person)) return { ...external, provedAt: null };
+    return external;
+  }
+
+  /**
+   * Calls a provider, and counts a proof that it refuses against the caller's IP address. Anyone can send a made-up proof, and
+   * each costs a call that the vendor counts against our quota.
+   */
+  async function callWithinLimit<T>(caller: Caller, provider: Provider, call: ProviderCall<T>): Promise<T> {
     const limit = addressLimits.limitFor('failedProviderCalls', caller);
+    const tallies = limit ? [await failureLimits.read(limit)] : [];
+
+    // `runCheck` only wants to know whether the call counts as a failure, so its answer or its error is kept aside.
     let answer: Promise<T> | undefined;
-    await failureLimits.runCheck(limit ? [await failureLimits.read(limit)] : [], () => {
-      answer = call(provider, work);
-      return answer.then(
-        () => true,
-        // A provider that is down is not the caller's fault.
-        (error) => !isRefusal(error, 'proof_invalid', 'not_a_member'),
-      );
+    await failureLimits.runCheck(tallies, () => {
+      answer = callWithDeadline(provider, call);
+      return isBlameless(answer);
     });
     return answer as Promise<T>;
   }
 
+  /** Holds a proof that the provider would take again and again, so that it works only once here. */
   function holdNonce({ id, exp }: NonNullable<ProviderUser['singleUse']>, holds: Holds): Promise<void> {
+    const key = storeKey('nonce', digest(id));
     const refusal = () => proofInvalid('it was already used');
-    return holds.take(spentByRecord(store, `nonce:${digest(id)}`, ttlUntil(exp) + CLOCK_MARGIN, refusal));
+    return holds.take(spentByRecord(store, key, ttlUntil(exp) + CLOCK_MARGIN, refusal));
   }
 
-  /** An access token works again and again, and does not tell its age. It is at least as old as its first use here. */
+  /** When an access token was first shown here. It works again and again and does not tell its age, but is at least that old. */
   async function firstHeardAt(provider: Provider, accessToken: string): Promise<number> {
-    const key = `heard:${digest(`${provider.id} ${accessToken}`)}`;
+    const key = storeKey('heard', digest(`${provider.id} ${accessToken}`));
     const now = epoch();
-    if (await store.add(key, { at: now }, LONGEST_ACCESS_TOKEN)) return now;
-    return (await store.get<{ at: number }>(key))?.at ?? now;
+    const isFirstUse = await store.add(key, { at: now }, LONGEST_ACCESS_TOKEN);
+    if (isFirstUse) return now;
+
+    const firstUse = await store.get<{ at: number }>(key);
+    return firstUse?.at ?? now;
   }
 
   /**
-   * Whoever is at the browser can take `max_age` out of the provider's address, and the provider then answers silently
-   * and with no `auth_time`. Some providers never tell one, so only its absence from one that does is a sign of that.
+   * Whether an OpenID provider that usually tells `auth_time` has left it out. Whoever is at the browser can take `max_age` out
+   * of the provider's address, and the provider then answers silently and with no `auth_time`. Some providers never tell one,
+   * so this also remembers which of them do.
    */
   async function lacksUsualAuthTime({ id, oidcIssuer }: Provider, { authTime }: ProviderUser): Promise<boolean> {
     if (!oidcIssuer) return false;
-    const key = `tells_auth_time:${digest(`${id} ${oidcIssuer}`)}`;
+    const key = storeKey('tells_auth_time', digest(`${id} ${oidcIssuer}`));
     if (authTime === undefined) return (await store.get(key)) !== undefined;
     await store.set(key, {}, EXPECTS_AUTH_TIME);
     return false;
   }
 
-  async function provedMobile(
-    provider: Provider,
-    { phoneCode }: ProviderCredentials,
-    { openId }: ProviderUser,
-    caller: Caller,
-  ) {
+  /** The number that the person has let a mini program see, as E.164. */
+  async function mobileFromPhoneCode(provider: Provider, phoneCode: string, { openId }: ProviderUser, caller: Caller) {
     const { mobileFromCode } = provider;
-    if (!phoneCode || !mobileFromCode) return undefined;
-    const number = await callFor(caller, provider, (signal) => mobileFromCode(phoneCode, openId, signal));
+    if (!mobileFromCode) return undefined;
+    const number = await callWithinLimit(caller, provider, (signal) => mobileFromCode(phoneCode, openId, signal));
     return parseMobile(number).number;
   }
 
-  return {
-    all,
-    offeredTo: (userAgent = '') => all.filter((one) => one.button && one.startUrl && (one.suits?.(userAgent) ?? true)),
+  return { all, named, offeredTo, identify, startUrl, exchange };
+}
 
-    named(id: string): Provider {
-      const provider = all.find((candidate) => candidate.id === id);
-      if (provider) return provider;
-      throw invalidRequest('provider_unknown', 'providerId names no configured provider', { field: 'providerId' });
-    },
+function assertPhoneCodeFits(provider: Provider, { phoneCode, code }: ProviderCredentials): void {
+  if (!phoneCode) return;
+  if (provider.mobileFromCode && code) return;
+  throw invalidRequest('parameter_invalid', "phoneCode goes with a mini program's code", { field: 'phoneCode' });
+}
 
-    /** An openId alone is a name and no secret, so only a `trusted` client's word for it is taken. */
-    async identify(
-      provider: Provider,
-      proof: ProviderCredentials,
-      { caller, trusted }: { caller: Caller; trusted: boolean },
-      holds: Holds,
-    ): Promise<ExternalIdentity> {
-      const proofs = [proof.code, proof.accessToken, proof.idToken].filter(Boolean).length;
-      if (proofs > 1) throw invalidRequest('proof_ambiguous', 'send only one of code, accessToken and idToken');
-      if (proof.phoneCode && !(provider.mobileFromCode && proof.code))
-        throw invalidRequest('parameter_invalid', "phoneCode goes with a mini program's code", { field: 'phoneCode' });
-      if (proofs === 0 && trusted && proof.openId)
-        return toExternalIdentity(provider, { openId: proof.openId, profile: {} });
+/** Hands the credentials to the connector's method for their kind. It gives nothing if there is no such method, or no proof. */
+function askConnector(provider: Provider, credentials: ProviderCredentials, signal: AbortSignal) {
+  const { code, codeVerifier, openId, accessToken, idToken, nonce } = credentials;
+  if (code) {
+    const { redirectUri = provider.callbackUrl } = credentials;
+    const isRedirectAssumed = credentials.redirectUri === undefined;
+    return provider.fromCode?.({ code, redirectUri, isRedirectAssumed, codeVerifier }, signal);
+  }
+  if (idToken) return provider.fromIdToken?.(idToken, nonce);
+  if (openId && accessToken) return provider.fromAccessToken?.(openId, accessToken, signal);
+  return undefined;
+}
 
-      const user = await callFor(caller, provider, (signal) => ask(provider, proof, signal));
-      if (!user) throw proofRequired(provider);
-      if (proof.openId && proof.openId !== user.openId) throw proofInvalid('it is for another openId');
-      if (user.singleUse) await holdNonce(user.singleUse, holds);
-      const authTime = proof.accessToken ? await firstHeardAt(provider, proof.accessToken) : user.authTime;
-      const mobile = await provedMobile(provider, proof, user, caller);
-      return { ...toExternalIdentity(provider, { ...user, authTime }), mobile };
-    },
+/** Calls a provider. Any error but a refusal, and a missed deadline too, becomes a 503. */
+async function callWithDeadline<T>(provider: Provider, call: ProviderCall<T>): Promise<T> {
+  try {
+    return await within(AbortSignal.timeout(DEADLINE_MS), call);
+  } catch (error) {
+    throw isRefusal(error) ? error : providerFailed(provider, error);
+  }
+}
 
-    async startUrl(provider: Provider, request: ProviderRequest, userAgent = ''): Promise<string> {
-      const url = await call(provider, () => provider.startUrl?.(request, userAgent));
-      if (url) return url.href;
-      throw invalidRequest('provider_unknown', `${provider.id} has no sign-in for browsers`);
-    },
+/** Whether a call has ended without the provider refusing the caller's proof. A provider that is down is not the caller's fault. */
+async function isBlameless(answer: Promise<unknown>): Promise<boolean> {
+  try {
+    await answer;
+    return true;
+  } catch (error) {
+    return !isRefusal(error, 'proof_invalid', 'not_a_member');
+  }
+}
 
-    /** For the code with which a browser has come back from `startUrl`. */
-    async exchange(provider: Provider, proof: ProviderCode, caller: Caller): Promise<ExternalIdentity> {
-      const user = await callFor(caller, provider, (signal) => provider.fromCode?.(proof, signal));
-      if (!user) throw proofRequired(provider);
-      const external = toExternalIdentity(provider, user);
-      return (await lacksUsualAuthTime(provider, user)) ? { ...external, provedAt: null } : external;
-    },
-  };
+function toExternalIdentity(provider: Provider, person: ProviderUser): ExternalIdentity {
+  const { openId, unionId, profile, appUnknown, authTime, issuedAt } = person;
+  const identity = { providerId: provider.id, openId: parseOpenId(openId), unionId };
+
+  const now = epoch();
+  const claimedTime = Math.floor(authTime ?? issuedAt ?? now);
+  // A provider's clock may be ahead of ours.
+  const provedAt = Math.min(claimedTime, now);
+  return { identity, profile, appUnknown, provedAt };
+}
+
+/** The refusal that tells an app which proofs this provider takes. */
+function proofRequired(provider: Provider): Refusal {
+  const proofs: string[] = [];
+  if (provider.fromCode) proofs.push('code');
+  if (provider.fromAccessToken) proofs.push('openId with accessToken');
+  if (provider.fromIdToken) proofs.push('idToken');
+  return invalidGrant('proof_required', `for ${provider.id}, send ${proofs.join(', or ')}`);
 }

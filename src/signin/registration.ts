@@ -12,10 +12,12 @@ import type { ExternalIdentity } from './providers.ts';
 import { fieldsFrom, type SignUp } from './sign-up.ts';
 import type { Tickets } from './tickets.ts';
 
+/** What someone sends in order to sign up, or to link a provider's identity to the user that they have. */
 export interface Registration {
   credentials: PasswordCredentials | CodeCredentials;
+  /** A signupTicket, which stands for an identity that a provider has proved (`tickets.ts`). */
   ticket?: string;
-  /** The username and password are an existing user's. */
+  /** The username and password are those of an existing user, who is to get the ticket's identity. */
   link?: boolean;
 }
 
@@ -31,42 +33,70 @@ interface Parts {
   codeProof: CodeProof;
 }
 
+/** Makes the proof behind `/user/regist` and the sign-up pages. */
 export function createRegister(parts: Parts): Register {
   const { signUp, captchas, addressLimits, tickets, passwordProof, codeProof } = parts;
 
-  async function withNewPassword(attempt: Attempt, credentials: PasswordCredentials, external?: ExternalIdentity) {
-    const { caller, captchaMode } = attempt;
-    // With a ticket, the provider has shown that a person is there.
-    if (!external) {
-      const captchaDueAfter = await captchas.checkOrDefer(captchaMode, caller, credentials.imageCode);
-      if ((await addressLimits.used('wrongPasswords', caller)) >= captchaDueAfter) throw captchaRequired();
+  async function register(attempt: Attempt, registration: Registration, holds: Holds): Promise<Proved> {
+    const { credentials, ticket, link } = registration;
+    if (ticket) {
+      const external = await tickets.hold(attempt, ticket, holds);
+      return registerIdentity(attempt, registration, external, holds);
     }
-    await addressLimits.spend('signUps', caller);
-    const { username, password } = credentials;
-    const fields = { ...(external && fieldsFrom(external)), username, password };
-    const user = await signUp.createUser(attempt, external?.identity ?? 'password', fields, external?.identity);
-    return provedByPassword(user);
+    if (link) throw invalidRequest('parameter_missing', 'link=true needs a signupTicket', { field: 'signupTicket' });
+
+    // Whether sign-up is open is checked first, so that no captcha or code is used up for nothing.
+    if ('password' in credentials) {
+      await signUp.assertAllowed('password', attempt.tenantId);
+      await checkCaptcha(attempt, credentials);
+      return signUpWithPassword(attempt, credentials);
+    }
+    await signUp.assertAllowed(credentials.channel, attempt.tenantId);
+    return codeProof.prove(attempt, credentials, holds);
   }
 
-  async function withTicket(attempt: Attempt, registration: Registration, ticket: string, holds: Holds) {
+  /** Gives a ticket's identity to the user whom the credentials prove, or to a new user. */
+  async function registerIdentity(
+    attempt: Attempt,
+    registration: Registration,
+    external: ExternalIdentity,
+    holds: Holds,
+  ): Promise<Proved> {
     const { credentials } = registration;
-    const external = await tickets.hold(attempt, ticket, holds);
     const { identity, profile, mobile } = external;
     const link = { identity, avatar: profile.avatar };
 
-    if ('code' in credentials) return withChanges(await codeProof.prove(attempt, credentials, holds, link), { mobile });
-    if (registration.link) return withChanges(await passwordProof.prove(attempt, credentials), { link, mobile });
-    return withNewPassword(attempt, credentials, external);
+    if ('code' in credentials) {
+      const proved = await codeProof.prove(attempt, credentials, holds, link);
+      return withChanges(proved, { mobile });
+    }
+    if (registration.link) {
+      const proved = await passwordProof.prove(attempt, credentials);
+      return withChanges(proved, { link, mobile });
+    }
+    // No captcha is due, since the provider has shown that a person is there.
+    return signUpWithPassword(attempt, credentials, external);
   }
 
-  return async (attempt, registration, holds) => {
-    const { credentials, ticket, link } = registration;
-    if (ticket) return withTicket(attempt, registration, ticket, holds);
-    if (link) throw invalidRequest('parameter_missing', 'link=true needs a signupTicket', { field: 'signupTicket' });
+  /** A sign-up needs a captcha whenever a sign-in from the same IP address would. */
+  async function checkCaptcha({ caller, captchaMode }: Attempt, { imageCode }: PasswordCredentials): Promise<void> {
+    const captchaDueAfter = await captchas.checkOrDefer(captchaMode, caller, imageCode);
+    const failures = await addressLimits.used('wrongPasswords', caller);
+    if (failures >= captchaDueAfter) throw captchaRequired();
+  }
 
-    // Before a captcha is used up.
-    await signUp.assertAllowed('password' in credentials ? 'password' : credentials.channel, attempt.tenantId);
-    if ('password' in credentials) return withNewPassword(attempt, credentials);
-    return codeProof.prove(attempt, credentials, holds);
-  };
+  async function signUpWithPassword(
+    attempt: Attempt,
+    { username, password }: PasswordCredentials,
+    external?: ExternalIdentity,
+  ): Promise<Proved> {
+    await addressLimits.spend('signUps', attempt.caller);
+
+    const fromProvider = external ? fieldsFrom(external) : {};
+    const way = external?.identity ?? 'password';
+    const user = await signUp.createUser(attempt, way, { ...fromProvider, username, password }, external?.identity);
+    return provedByPassword(user);
+  }
+
+  return register;
 }

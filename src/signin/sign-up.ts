@@ -33,11 +33,13 @@ export const fieldsFrom = ({ profile, mobile }: ExternalIdentity): OwnFields => 
   mobile,
 });
 
+/** The one place where people make their own user, and that says who may. */
 export type SignUp = ReturnType<typeof createSignUp>;
 
-/** For a user who chose none. Not the mobile, which APIs would then see and a stranger could take first. */
+/** The username of a user who chose none. It is not their mobile, which APIs would then see and a stranger could take first. */
 const madeUpUsername = () => `user_${randomBytes(8).toString('hex')}`;
 
+/** The scripts that have letters which look the same. */
 const ALIKE_SCRIPTS = [/\p{Script=Latin}/u, /\p{Script=Cyrillic}/u, /\p{Script=Greek}/u];
 
 interface Parts {
@@ -46,81 +48,102 @@ interface Parts {
   tenants: Tenants;
   accounts: Accounts;
   ldap: LdapUsers | undefined;
+  /** The language in which to write mail to the caller. */
   languageOf(caller: Caller): string | undefined;
 }
 
-/** The one place where people make their own user, and that says who may. */
-export function createSignUp({ settings: { signUp, providers }, users, tenants, accounts, ldap, languageOf }: Parts) {
-  const isOpen = (way: SignUpWay) => (typeof way === 'string' ? signUp[way] : providers[way.providerId]?.signUp);
+/** Makes sign-up, which every proof that can make a user goes through. */
+export function createSignUp({ settings, users, tenants, accounts, ldap, languageOf }: Parts) {
+  /** Makes the caller's own user, if `way` is open in the tenant. With `identity`, the user is linked to it in the same write. */
+  async function createUser(attempt: Attempt, way: SignUpWay, fields: OwnFields, identity?: Identity): Promise<User> {
+    const { tenantId, caller } = attempt;
+    await assertAllowed(way, tenantId);
 
+    const { username = madeUpUsername(), password, mobile, verifiedEmail, nickname, picture } = fields;
+    const parsedUsername = parseUsername(username);
+    await assertNoLookAlike(tenantId, parsedUsername);
+    const isChosen = fields.username !== undefined;
+    if (isChosen && ldap?.tenantId === tenantId) await ldap.assertNameIsFree(parsedUsername);
+
+    const emailFields = verifiedEmail
+      ? { email: verifiedEmail, emailVerified: true, language: languageOf(caller) }
+      : {};
+    const input = { tenantId, username, password, mobile, nickname, picture, ...emailFields };
+    return accounts.create(input, caller, { isSignUp: true, identity });
+  }
+
+  /** Why nobody may sign up by this way in this tenant, or nothing if they may. */
   async function refusalFor(way: SignUpWay, tenantId: Id): Promise<Refusal | undefined> {
     if (!isOpen(way)) {
-      return forbidden(
-        'signup_disabled',
-        `signing up by ${typeof way === 'string' ? way : way.providerId} is turned off`,
-      );
+      const name = typeof way === 'string' ? way : way.providerId;
+      return forbidden('signup_disabled', `signing up by ${name} is turned off`);
     }
-    if (signUp.tenants && !signUp.tenants.includes(tenantId)) {
+
+    const publicTenants = settings.signUp.tenants;
+    if (publicTenants && !publicTenants.includes(tenantId)) {
       return forbidden('signup_disabled', `signing up in tenant ${tenantId} is turned off`);
     }
+
     const tenant = await tenants.find(tenantId);
     if (!tenant) return invalidRequest('tenant_unknown', `there is no tenant ${tenantId}`);
     return tenant.enabled ? undefined : tenantDisabled();
   }
 
+  /** Refuses unless people may sign up by this way in this tenant. */
   async function assertAllowed(way: SignUpWay, tenantId: Id): Promise<void> {
     const refusal = await refusalFor(way, tenantId);
     if (refusal) throw refusal;
   }
 
-  /** A stranger must not pass for another user, as "ａdmin" or "аdmin" with a Cyrillic letter would. */
-  async function assertNoLookAlike(tenantId: Id, username: string): Promise<void> {
-    const plain = username
-      .normalize('NFKC')
-      .replace(/\p{Variation_Selector}|(?<=[ij])\u0307/gu, '')
-      .replace(/\s+/g, ' ');
-    const mixesScripts = plain
-      .split(/\P{L}+/u)
-      .some((word) => ALIKE_SCRIPTS.filter((script) => script.test(word)).length > 1);
-    if (mixesScripts || (plain !== username && (await users.findByUsername(tenantId, plain)))) {
-      throw invalidRequest('username_invalid', 'username must not look like another by its choice of letters', {
-        field: 'username',
-      });
-    }
+  /** Whether people may sign up by this way in this tenant. */
+  async function allows(way: SignUpWay, tenantId: Id): Promise<boolean> {
+    return (await refusalFor(way, tenantId)) === undefined;
   }
 
-  return {
-    refusalFor,
-    assertAllowed,
-    allows: async (way: SignUpWay, tenantId: Id) => !(await refusalFor(way, tenantId)),
+  function isOpen(way: SignUpWay) {
+    return typeof way === 'string' ? settings.signUp[way] : settings.providers[way.providerId]?.signUp;
+  }
 
-    async createUser(
-      { tenantId, caller }: Attempt,
-      way: SignUpWay,
-      fields: OwnFields,
-      identity?: Identity,
-    ): Promise<User> {
-      await assertAllowed(way, tenantId);
-      const { username = madeUpUsername(), password, mobile, verifiedEmail, nickname, picture } = fields;
-      await assertNoLookAlike(tenantId, parseUsername(username));
-      if (fields.username !== undefined && ldap?.tenantId === tenantId)
-        await ldap.assertNameIsFree(parseUsername(username));
-      const email = verifiedEmail && { email: verifiedEmail, emailVerified: true, language: languageOf(caller) };
-      const input = { tenantId, username, password, mobile, nickname, picture, ...email };
-      return accounts.create(input, caller, { isSignUp: true, identity });
-    },
+  /** A stranger must not pass for another user, as "ａdmin" or "аdmin" with a Cyrillic letter would. */
+  async function assertNoLookAlike(tenantId: Id, username: string): Promise<void> {
+    const plain = plainSpellingOf(username);
+    if (mixesScriptsInAWord(plain)) throw looksLikeAnother();
+    if (plain === username) return;
+    if (await users.findByUsername(tenantId, plain)) throw looksLikeAnother();
+  }
 
-    /** For the operator, who may not expect that a tenant's id is all that a stranger needs. */
-    async warnings(): Promise<string[]> {
-      const ways: SignUpWay[] = [
-        'password',
-        ...CHANNEL_NAMES,
-        ...Object.keys(providers).map((providerId) => ({ providerId })),
-      ];
-      if (signUp.tenants || !ways.some(isOpen) || (await tenants.list()).length < 2) return [];
-      return [
-        'Sign-up is open, and people can make a user in any tenant. Set signUp.tenants to those that are public.',
-      ];
-    },
-  };
+  /** What to warn the operator of, who may not expect that a tenant's id is all that a stranger needs to sign up there. */
+  async function warnings(): Promise<string[]> {
+    if (settings.signUp.tenants) return [];
+
+    const providerWays = Object.keys(settings.providers).map((providerId) => ({ providerId }));
+    const ways: SignUpWay[] = ['password', ...CHANNEL_NAMES, ...providerWays];
+    if (!ways.some(isOpen)) return [];
+
+    const allTenants = await tenants.list();
+    if (allTenants.length < 2) return [];
+    return ['Sign-up is open, and people can make a user in any tenant. Set signUp.tenants to those that are public.'];
+  }
+
+  return { createUser, refusalFor, assertAllowed, allows, warnings };
+}
+
+/** A name without what the eye passes over: wide letters, variation selectors, a second dot on an i or a j, and runs of spaces. */
+function plainSpellingOf(username: string): string {
+  return username
+    .normalize('NFKC')
+    .replace(/\p{Variation_Selector}|(?<=[ij])\u0307/gu, '')
+    .replace(/\s+/g, ' ');
+}
+
+function mixesScriptsInAWord(name: string): boolean {
+  const words = name.split(/\P{L}+/u);
+  const scriptsOf = (word: string) => ALIKE_SCRIPTS.filter((script) => script.test(word));
+  return words.some((word) => scriptsOf(word).length > 1);
+}
+
+function looksLikeAnother(): Refusal {
+  return invalidRequest('username_invalid', 'username must not look like another by its choice of letters', {
+    field: 'username',
+  });
 }

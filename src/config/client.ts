@@ -1,12 +1,17 @@
+// The schema of config/clients.json. `npm run schemas` makes clients.schema.json from it, with each `describe` text.
+
 import { z } from 'zod';
 import { isOriginPattern } from '../values/origin.ts';
 import { captchaMode, count, id, scope, seconds, text, tokenFormat, webUrl } from './values.ts';
 
+/** The grant type of the device flow (RFC 8628). */
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 
 const texts = z.array(text);
 
-/** RFC 7591, and the OpenID specifications that extend it. oidc-provider checks how they fit together. */
+/**
+ * The keys of RFC 7591, and of the OpenID specifications that extend it. oidc-provider checks how they fit together.
+ */
 const standard = z.strictObject({
   client_id: z.string().regex(/^[\x21-\x7e]{1,128}$/, 'must be 1 to 128 ASCII characters with no space'),
   client_secret: text.optional().describe('Plain, or a password hash. A client without one is public'),
@@ -40,6 +45,7 @@ const standard = z.strictObject({
   software_version: text.optional(),
 });
 
+/** The standard keys, and Menshen's own. */
 const fields = standard.extend({
   access_token_ttl: seconds.optional(),
   refresh_token_ttl: seconds.optional(),
@@ -81,53 +87,76 @@ const fields = standard.extend({
     .describe('Give the same client, user and scopes their live token again'),
 });
 
-/** One entry of clients.json, or with `self_registered` what stands for a client that registered itself. */
+/** A checked entry of clients.json. With `self_registered`, it stands for a client that registered itself. */
 export type Client = z.output<typeof fields> & { self_registered?: true };
 
+/** The keys of a client that oidc-provider knows. */
 export const STANDARD_KEYS = standard.keyof().options;
 
+/** Whether a client has neither a secret nor keys, and so cannot authenticate. */
 export const isPublic = (client: Client) => client.client_secret === undefined && !client.jwks && !client.jwks_uri;
 
-/** Whether it can get tokens for users, and not only for itself. */
+/** Whether a client can get tokens for users, and not only for itself. */
 export function signsUsersIn({ grant_types, response_types }: Partial<Client>): boolean {
-  if (grant_types?.some((grant) => grant !== 'client_credentials')) return true;
+  if (grant_types?.some((grantType) => grantType !== 'client_credentials')) return true;
   return response_types?.some((type) => type.includes('id_token')) ?? false;
 }
 
+/** The names in a scope string, each only once. */
 export const scopesOf = (scope: string | undefined) => [...new Set(scope?.split(' ').filter(Boolean))];
 
-export const clientSchema = fields.superRefine((client, context) => {
-  const refuse = (key: keyof typeof client, message: string) =>
-    context.addIssue({ code: 'custom', path: [key], message });
-  const needsSecret = 'is for confidential clients: add a client_secret';
+/** Reports what is wrong with one key of a client. */
+type Refuse = (key: keyof Client, message: string) => void;
 
-  if (isPublic(client)) {
-    if (client.trust_openid) refuse('trust_openid', needsSecret);
-    if (client.introspect) refuse('introspect', needsSecret);
-    if (client.grant_types.includes('client_credentials')) refuse('grant_types', `client_credentials ${needsSecret}`);
-  } else if (client.token_endpoint_auth_method === 'none') {
+function checkPublicClient(client: Client, refuse: Refuse): void {
+  const needsSecret = 'is for confidential clients: add a client_secret';
+  if (client.trust_openid) refuse('trust_openid', needsSecret);
+  if (client.introspect) refuse('introspect', needsSecret);
+  if (client.grant_types.includes('client_credentials')) refuse('grant_types', `client_credentials ${needsSecret}`);
+}
+
+function checkCredentials(client: Client, refuse: Refuse): void {
+  if (!isPublic(client) && client.token_endpoint_auth_method === 'none') {
     refuse('token_endpoint_auth_method', 'cannot be "none" for a client that has a secret or keys');
   }
-  if (client.previous_client_secret && !(client.client_secret && client.previous_client_secret_expires_at))
+  const canOverlap = client.client_secret && client.previous_client_secret_expires_at;
+  if (client.previous_client_secret && !canOverlap) {
     refuse('previous_client_secret', 'needs a client_secret and a previous_client_secret_expires_at');
+  }
   if (client.jwt_signing_key && !client.spring_compat) refuse('jwt_signing_key', 'needs spring_compat');
-  const lists = (type: string) => client.response_types?.some((types) => types.split(' ').includes(type));
-  if (client.grant_types.includes('implicit') && !client.spring_compat && !lists('id_token')) {
+}
+
+/** Checks the flows that redirect a browser. Only a Spring client may be given an access token in the redirect itself. */
+function checkRedirectFlows(client: Client, refuse: Refuse): void {
+  const responseTypes = client.response_types?.flatMap((types) => types.split(' ')) ?? [];
+  const hasImplicit = client.grant_types.includes('implicit');
+
+  if (hasImplicit && !client.spring_compat && !responseTypes.includes('id_token')) {
     refuse('grant_types', 'implicit needs spring_compat, or id_token in response_types');
   }
-  if (lists('token') && !(client.spring_compat && client.grant_types.includes('implicit'))) {
+  if (responseTypes.includes('token') && !(client.spring_compat && hasImplicit)) {
     refuse('response_types', 'token needs spring_compat and the implicit grant');
   }
   if (client.grant_types.includes('authorization_code') && client.redirect_uris.length === 0) {
     refuse('redirect_uris', 'needs at least one address for the authorization_code grant');
   }
+}
+
+/** One entry of clients.json, with the rules on which keys go together. */
+export const clientSchema = fields.superRefine((client, context) => {
+  const refuse: Refuse = (key, message) => context.addIssue({ code: 'custom', path: [key], message });
+  if (isPublic(client)) checkPublicClient(client, refuse);
+  checkCredentials(client, refuse);
+  checkRedirectFlows(client, refuse);
 });
 
+/** The whole of clients.json: a list in which no id is used twice. */
 export const clientsSchema = z.array(clientSchema).superRefine((clients, context) => {
   const seen = new Set<string>();
-  clients.forEach(({ client_id }, index) => {
-    if (seen.has(client_id))
+  for (const [index, { client_id }] of clients.entries()) {
+    if (seen.has(client_id)) {
       context.addIssue({ code: 'custom', path: [index, 'client_id'], message: 'is listed twice' });
+    }
     seen.add(client_id);
-  });
+  }
 });

@@ -3,16 +3,18 @@ import { SetupError } from '../errors.ts';
 import {
   type ConnectionUrl,
   parseConnectionUrl,
-  readableBy,
   refuseRest,
+  reportUrlFault,
   takeChoice,
   takeNumber,
-  takeOptions,
+  takeNumberOptions,
   takeParam,
   takeParams,
+  takeTextOptions,
 } from './connection-url.ts';
 import { TLS_PARAMS, type Tls, takeTls } from './tls.ts';
 
+/** How to reach a PostgreSQL or MySQL database, as its URL says. */
 export interface DatabaseServer {
   dialect: 'postgres' | 'mysql';
   host?: string;
@@ -21,7 +23,7 @@ export interface DatabaseServer {
   password?: string;
   database?: string;
   tls?: Tls;
-  /** For the driver, under its own names. */
+  /** Further options for the driver, under the driver's own names. */
   options: Record<string, unknown>;
 }
 
@@ -30,8 +32,8 @@ const BOOLEAN = { true: true, false: false, 1: true, 0: false };
 const POSTGRES_TEXTS = ['application_name', 'fallback_application_name', 'options', 'sslnegotiation'];
 const POSTGRES_NUMBERS = ['statement_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout', 'query_timeout'];
 
-/** Each with the values that say what Menshen does anyway. */
-const POSTGRES_GIVENS = {
+/** Parameters that are accepted only with these values, which say what Menshen does anyway. */
+const POSTGRES_FIXED = {
   client_encoding: ['UTF8', 'auto'],
   gssencmode: ['disable', 'prefer'],
   keepalives: ['1'],
@@ -39,24 +41,30 @@ const POSTGRES_GIVENS = {
   target_session_attrs: ['any', 'read-write', 'primary'],
 };
 
-const numbersIn = (url: ConnectionUrl, names: string[]) =>
-  Object.fromEntries(names.map((name) => [name, takeNumber(url, name)]));
+/** Parameters for other drivers and for poolers, which hosting consoles put into their URLs. */
+const POSTGRES_WITHOUT_EFFECT = ['uselibpqcompat', 'pgbouncer', 'supa', 'stringtype', 'reWriteBatchedInserts'];
 
-function postgresOptions(url: ConnectionUrl) {
-  takeParams(url, ['uselibpqcompat', 'pgbouncer', 'supa', 'stringtype', 'reWriteBatchedInserts']);
-  for (const [name, values] of Object.entries(POSTGRES_GIVENS))
+function takePostgresOptions(url: ConnectionUrl) {
+  takeParams(url, POSTGRES_WITHOUT_EFFECT);
+  for (const [name, values] of Object.entries(POSTGRES_FIXED)) {
     takeChoice(url, name, Object.fromEntries(values.map((value) => [value, true])));
+  }
+
   // An installation that has had this parameter has its tables in `public` all the same, and would seem empty.
-  if ((takeParam(url, 'currentSchema', 'schema') ?? 'public') !== 'public')
+  const schema = takeParam(url, 'currentSchema', 'schema') ?? 'public';
+  if (schema !== 'public') {
     throw new SetupError('cannot take currentSchema. Remove it, or for a new schema write options=-c search_path=NAME');
-  const seconds = takeNumber(url, 'connect_timeout');
+  }
+
+  const timeoutSeconds = takeNumber(url, 'connect_timeout');
   return {
-    ...takeOptions(url, POSTGRES_TEXTS),
-    ...numbersIn(url, POSTGRES_NUMBERS),
-    connectionTimeoutMillis: seconds && seconds * 1000,
+    ...takeTextOptions(url, POSTGRES_TEXTS),
+    ...takeNumberOptions(url, POSTGRES_NUMBERS),
+    connectionTimeoutMillis: timeoutSeconds === undefined ? undefined : timeoutSeconds * 1000,
   };
 }
 
+const MYSQL_TEXTS = ['socketPath'];
 const MYSQL_NUMBERS = ['connectTimeout', 'keepAliveInitialDelay'];
 const MYSQL_SWITCHES = ['allowPublicKeyRetrieval', 'compress', 'enableKeepAlive', 'enableCleartextPlugin'];
 
@@ -66,27 +74,38 @@ const MYSQL_WITHOUT_EFFECT = `serverTimezone connectionTimeZone timezone dateStr
   nullCatalogMeansCurrent useInformationSchema autoReconnect tinyInt1isBit supportBigNumbers bigNumberStrings
   cachePrepStmts prepStmtCacheSize prepStmtCacheSqlLimit useServerPrepStmts`.split(/\s+/);
 
-function mysqlOptions(url: ConnectionUrl) {
+function takeMysqlOptions(url: ConnectionUrl) {
   takeParams(url, MYSQL_WITHOUT_EFFECT);
   for (const [name, value] of takeParams(url, ['characterEncoding', 'charset'])) {
     if (!/^utf-?8/i.test(value)) throw new SetupError(`${name} must be utf8, in which Menshen speaks to any database`);
   }
   return {
-    ...takeOptions(url, ['socketPath']),
-    ...numbersIn(url, MYSQL_NUMBERS),
+    ...takeTextOptions(url, MYSQL_TEXTS),
+    ...takeNumberOptions(url, MYSQL_NUMBERS),
     ...Object.fromEntries(MYSQL_SWITCHES.map((name) => [name, takeChoice(url, name, BOOLEAN)])),
   };
 }
 
+/** For each dialect: how to take its driver's options from a URL, and their names, to suggest for a misspelt one. */
+const DRIVERS = {
+  postgres: { takeOptions: takePostgresOptions, optionNames: [...POSTGRES_TEXTS, ...POSTGRES_NUMBERS] },
+  mysql: { takeOptions: takeMysqlOptions, optionNames: [...MYSQL_TEXTS, ...MYSQL_NUMBERS, ...MYSQL_SWITCHES] },
+};
+
+/** Copies an object without the keys whose value is `undefined`, which would override a default when spread. */
 export const withoutUndefined = <T extends object>(values: T) =>
   Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined)) as T;
 
+/** Whether the setting `database` names a SQLite file. */
 export const isSqlite = (url: string) => url.startsWith('sqlite:');
 
+/** Reads the URL of a PostgreSQL or MySQL database, also in JDBC's form. It refuses what it cannot honour. */
 export function parseDatabaseUrl(text: string): DatabaseServer {
   const scheme = text.match(/^(?:jdbc:)?(postgres(?:ql)?|mysql|mariadb):\/\//)?.[1];
   if (!scheme) throw new SetupError('must start with sqlite:, postgres:// or mysql://');
   const dialect = scheme.startsWith('postgres') ? 'postgres' : 'mysql';
+  const driver = DRIVERS[dialect];
+
   const url = parseConnectionUrl(text);
   const server: DatabaseServer = {
     dialect,
@@ -96,18 +115,19 @@ export function parseDatabaseUrl(text: string): DatabaseServer {
     password: takeParam(url, 'password') ?? url.password,
     database: takeParam(url, 'dbname') ?? url.path,
     tls: takeTls(url),
-    options: withoutUndefined(dialect === 'postgres' ? postgresOptions(url) : mysqlOptions(url)),
+    options: withoutUndefined(driver.takeOptions(url)),
   };
-  const own =
-    dialect === 'postgres'
-      ? [...POSTGRES_TEXTS, ...POSTGRES_NUMBERS]
-      : ['socketPath', ...MYSQL_NUMBERS, ...MYSQL_SWITCHES];
-  refuseRest(url, [...TLS_PARAMS, ...own, 'user', 'password']);
+
+  refuseRest(url, [...TLS_PARAMS, ...driver.optionNames, 'user', 'password']);
   if (dialect === 'mysql' && !server.database) throw new SetupError('must end in the name of a database');
   return server;
 }
 
+/** The setting `database`. */
 export const databaseSchema = z
   .string()
-  .superRefine(readableBy((url) => /^sqlite:./.test(url) || parseDatabaseUrl(url)))
+  .superRefine((url, context) => {
+    const isSqlitePath = /^sqlite:./.test(url);
+    if (!isSqlitePath) reportUrlFault(url, parseDatabaseUrl, context);
+  })
   .describe('sqlite:PATH, postgres://… or mysql://…');

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { text } from './values.ts';
 
+/** The setting `email.sender`: the mail server through which codes and notices go. */
 export const emailSenderSchema = z.discriminatedUnion('type', [
   z.strictObject({
     type: z.literal('console'),
@@ -21,4 +22,5 @@ export const emailSenderSchema = z.discriminatedUnion('type', [
   }),
 ]);
 
+/** The checked `email.sender`. */
 export type EmailSenderSettings = z.output<typeof emailSenderSchema>;

@@ -5,6 +5,7 @@ const fingerprint = z
   .string()
   .regex(/^([\da-f]{2}:?){31}[\da-f]{2}$/i, "must be the SHA-256 of the app's signing certificate, in hex");
 
+/** The setting `passkeys`: the domain that passkeys are bound to, and the sites and apps that may use them. */
 export const passkeysSchema = z.strictObject({
   rpId: z
     .string()
@@ -21,4 +22,5 @@ export const passkeysSchema = z.strictObject({
   ios: z.array(z.string().regex(/^\w+\.[\w.-]+$/, 'must be a team id, a dot, and a bundle id')).default([]),
 });
 
+/** The checked setting `passkeys`. */
 export type PasskeySettings = z.output<typeof passkeysSchema>;

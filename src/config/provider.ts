@@ -1,8 +1,10 @@
 import { z } from 'zod';
 import { baseUrl, text, webUrl } from './values.ts';
 
+/** The shape of a provider's id, which is its key in the setting `providers`. */
 export const PROVIDER_ID = /^[\w-]{1,64}$/;
 
+/** The settings that every type of provider has: our app's credentials there, and how the provider is offered. */
 const app = z.strictObject({
   appId: text,
   appSecret: text,
@@ -13,6 +15,9 @@ const app = z.strictObject({
   baseUrl,
 });
 
+const isAllOrNone = (values: unknown[]) => values.every(Boolean) || !values.some(Boolean);
+
+/** An entry of the setting `providers`: an outside service, such as WeChat, with which users can sign in. */
 export const providerSchema = z.discriminatedUnion('type', [
   app.extend({ type: z.literal('wechat') }),
   app.extend({
@@ -31,7 +36,7 @@ export const providerSchema = z.discriminatedUnion('type', [
       privateKey: text.optional().describe('The .p8 file, by its path or its text. Apps alone need none'),
       audiences: z.array(text).default([]).describe("Your apps' bundle IDs"),
     })
-    .refine(({ teamId, keyId, privateKey }) => !teamId === !keyId && !keyId === !privateKey, {
+    .refine(({ teamId, keyId, privateKey }) => isAllOrNone([teamId, keyId, privateKey]), {
       error: 'needs teamId, keyId and privateKey together',
     }),
   app.extend({
@@ -57,4 +62,5 @@ export const providerSchema = z.discriminatedUnion('type', [
   }),
 ]);
 
+/** The checked settings of a provider, of any type or of the type given. */
 export type ProviderSettings<Type = string> = Extract<z.output<typeof providerSchema>, { type: Type }>;

@@ -1,3 +1,5 @@
+// The schema of config/menshen.json. `npm run schemas` makes menshen.schema.json from it, with each `describe` text.
+
 import type { CountryCode } from 'libphonenumber-js/mobile';
 import { z } from 'zod';
 import { isAddressRange } from '../values/address.ts';
@@ -7,14 +9,31 @@ import { databaseSchema } from './database.ts';
 import { emailSenderSchema } from './email-sender.ts';
 import { envelopeSchema } from './envelope.ts';
 import { ldapSchema } from './ldap.ts';
+import { MIN_SECRET_LENGTH } from './master-secret.ts';
 import { passkeysSchema } from './passkeys.ts';
 import { PROVIDER_ID, providerSchema } from './provider.ts';
 import { redisSchema } from './redis.ts';
 import { smsSenderSchema } from './sms-sender.ts';
 import { oldRefreshTokensSchema } from './spring.ts';
-import { captchaMode, count, id, STANDARD_SCOPES, scope, seconds, text, tokenFormat, webUrl } from './values.ts';
+import {
+  captchaMode,
+  count,
+  id,
+  MAX_PORT,
+  STANDARD_SCOPES,
+  scope,
+  seconds,
+  text,
+  tokenFormat,
+  webUrl,
+} from './values.ts';
 import { webhooksSchema } from './webhooks.ts';
 
+// In seconds.
+const HOUR = 3600;
+const DAY = 24 * HOUR;
+
+/** The bounds of a captcha's size in pixels, for the settings and for a request that asks for a size. */
 export const CAPTCHA_SIZE = { width: { min: 60, max: 600 }, height: { min: 24, max: 200 } };
 
 /** A group of settings, all of which may be left out. */
@@ -36,23 +55,26 @@ const issuer = webUrl
 // RFC 8707 section 2.
 const isResourceName = (name: string) => URL.canParse(name) && !/[#\s]/.test(name);
 
+const isReservedScope = (name: string) => STANDARD_SCOPES.includes(name) || name.startsWith('menshen:');
+
 const resourceSchema = z.strictObject({
   scope: scope
     .refine((names) => names.trim() !== '', 'must name at least one scope')
     .refine(
-      (names) => !names.split(' ').some((name) => STANDARD_SCOPES.includes(name) || name.startsWith('menshen:')),
+      (names) => !names.split(' ').some(isReservedScope),
       "must have no scope of OpenID's or Menshen's, which any client that registers itself would get",
     )
     .describe("The API's scopes"),
   access_token_format: tokenFormat.optional().describe("In place of the client's"),
 });
 
+/** Every setting, with its bounds and its default. */
 export const settingsSchema = z
   .strictObject({
     $schema: z.string().optional(),
     issuer: issuer.optional().describe('The public address, perhaps with a path. By default http://localhost:<port>'),
     host: text.default('127.0.0.1'),
-    port: z.int().min(0).max(65_535).default(3000),
+    port: z.int().min(0).max(MAX_PORT).default(3000),
     workers: count.max(64).default(1),
     trustProxy: z.int().min(0).default(0).describe('How many reverse proxies stand in front'),
     trustedAddresses: z
@@ -66,7 +88,11 @@ export const settingsSchema = z
       .regex(/^[\x21-\x7e]{1,64}$/, 'must be 1 to 64 ASCII characters with no space')
       .default('menshen:')
       .describe('What every key starts with. Each installation on one Redis needs its own'),
-    secret: z.string().min(32).optional().describe('The master secret. By default one is made and kept in data/'),
+    secret: z
+      .string()
+      .min(MIN_SECRET_LENGTH)
+      .optional()
+      .describe('The master secret. By default one is made and kept in data/'),
     hooks: text.nullable().default(null).describe('The path of an ES module'),
     views: text.nullable().default(null).describe('A folder whose templates and assets replace the built-in ones'),
     brand: section({
@@ -80,14 +106,14 @@ export const settingsSchema = z
     }),
     log: section({ level: z.enum(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']).default('info') }),
     tokens: section({
-      accessTtl: seconds.default(43_200),
-      refreshTtl: seconds.default(2_592_000),
-      refreshReuseGrace: z.int().min(0).max(3600).default(10),
+      accessTtl: seconds.default(12 * HOUR),
+      refreshTtl: seconds.default(30 * DAY),
+      refreshReuseGrace: z.int().min(0).max(HOUR).default(10),
       staticClaims: z.record(z.string(), z.json()).default({}),
     }),
     session: section({
-      ttl: seconds.default(43_200),
-      rememberMeTtl: seconds.default(1_209_600),
+      ttl: seconds.default(12 * HOUR),
+      rememberMeTtl: seconds.default(14 * DAY),
       recentSignIn: seconds
         .default(600)
         .describe('How long after signing in a user may change their ways of signing in'),
@@ -126,7 +152,7 @@ export const settingsSchema = z
       length: z.int().min(4).max(10).default(6),
       ttl: seconds.default(300),
       attempts: count.default(5),
-      cooldown: z.int().min(0).max(86_400).default(60),
+      cooldown: z.int().min(0).max(DAY).default(60),
       perMobilePerDay: count.default(10),
       perIpPerHour: count.default(30),
       totalPerDay: count.default(10_000),
@@ -140,7 +166,7 @@ export const settingsSchema = z
       length: z.int().min(4).max(10).optional(),
       ttl: seconds.optional(),
       attempts: count.optional(),
-      cooldown: z.int().min(0).max(86_400).optional(),
+      cooldown: z.int().min(0).max(DAY).optional(),
       perAddressPerDay: count.optional(),
       perIpPerHour: count.optional(),
       totalPerDay: count.optional(),
@@ -184,19 +210,24 @@ export const settingsSchema = z
       perIpPerHour: count.default(20),
       maxClients: count.default(10_000),
       unusedTtl: seconds
-        .default(2_592_000)
+        .default(30 * DAY)
         .describe('How long a registered client is kept after its last token has expired'),
     }),
   })
   .superRefine(({ registration, resources }, context) => {
-    if ((registration.dynamic || registration.metadataDocuments) && Object.keys(resources).length === 0) {
+    const clientsMayRegister = registration.dynamic || registration.metadataDocuments;
+    if (clientsMayRegister && Object.keys(resources).length === 0) {
       context.addIssue({ code: 'custom', path: ['registration'], message: 'needs at least one API under resources' });
     }
   });
 
+/** The settings once they are checked, with their defaults filled in. */
+export type Settings = z.output<typeof settingsSchema>;
+
+/** Menshen's public address. `port` is the port that was really bound, where the settings ask for any free one. */
 export const issuerOf = (settings: Settings, port = settings.port) => settings.issuer ?? `http://localhost:${port}`;
 
-/** What is not set for email is as for SMS. */
+/** The settings of the one-time codes that go by a channel. Whatever is not set for email is as for SMS. */
 export function codeSettingsOf({ sms, email }: Settings, channel: Channel) {
   const { length, ttl, attempts, cooldown, perMobilePerDay, perIpPerHour, totalPerDay, perTenantPerDay } = sms;
   const ofSms = {
@@ -212,6 +243,5 @@ export function codeSettingsOf({ sms, email }: Settings, channel: Channel) {
   return channel === 'sms' ? ofSms : ({ ...ofSms, ...email } as typeof ofSms);
 }
 
+/** The regions to whose numbers the settings allow an SMS. */
 export const smsRegionsOf = ({ sms }: Settings) => sms.allowedRegions ?? [sms.defaultRegion];
-
-export type Settings = z.output<typeof settingsSchema>;

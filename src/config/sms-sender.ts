@@ -1,10 +1,12 @@
 import { z } from 'zod';
 import { baseUrl, text, webUrl } from './values.ts';
 
+/** The settings that every sender has, if it calls another server. */
 const gateway = { baseUrl, timeout: z.number().min(0.1).max(8).default(5).describe('In seconds') };
 
 const INTERNATIONAL = 'For numbers outside mainland China, which get no code without it';
 
+/** The setting `sms.sender`: the gateway that sends SMS codes, and its credentials. */
 export const smsSenderSchema = z.discriminatedUnion('type', [
   z.strictObject({
     type: z.literal('console'),
@@ -53,8 +55,12 @@ export const smsSenderSchema = z.discriminatedUnion('type', [
   }),
 ]);
 
+/** The checked `sms.sender`, of any type or of the type given. */
 export type SmsSenderSettings<Type = string> = Extract<z.output<typeof smsSenderSchema>, { type: Type }>;
 
-/** Aliyun and Tencent approve a sign and a template either for the mainland or for the rest of the world. */
-export const reachesRegion = (sender: SmsSenderSettings, region: string) =>
-  region === 'CN' || (sender.type !== 'aliyun' && sender.type !== 'tencent') || sender.international !== undefined;
+/** Whether a sender, as it is set up, can send to the numbers of a region. */
+export function reachesRegion(sender: SmsSenderSettings, region: string): boolean {
+  if (sender.type !== 'aliyun' && sender.type !== 'tencent') return true;
+  // These two approve a sign and a template either for the mainland or for the rest of the world.
+  return region === 'CN' || sender.international !== undefined;
+}

@@ -1,20 +1,28 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { z } from 'zod';
-import { text, webUrl } from './values.ts';
+import { MIN_RSA_BITS, text, webUrl } from './values.ts';
 
-/** As Spring tells them apart: PEM is an RSA key, and anything else a shared one. */
+/** Mends a PEM whose line ends were lost or escaped, as in a properties file or an environment variable. */
+function restoreLineEnds(pem: string): string {
+  const [, label, body = ''] = pem.replaceAll('\\n', '').match(/-----BEGIN ([A-Z ]+)-----([^-]+)/) ?? [];
+  return `-----BEGIN ${label}-----\n${body.replace(/\s/g, '')}\n-----END ${label}-----`;
+}
+
+/**
+ * Reads the key that verifies the old server's JWTs, or gives nothing if it is unusable. As on Spring, PEM is an RSA
+ * key, and any other text is a shared key.
+ */
 export function verifierKeyOf(given: string): KeyObject | Uint8Array | undefined {
   if (!given.includes('-----BEGIN')) return Buffer.from(given);
   try {
-    // As it comes out of a properties file or an environment variable, with its line ends lost or escaped.
-    const [, label, body = ''] = given.replaceAll('\\n', '').match(/-----BEGIN ([A-Z ]+)-----([^-]+)/) ?? [];
-    const key = createPublicKey(`-----BEGIN ${label}-----\n${body.replace(/\s/g, '')}\n-----END ${label}-----`);
-    return Number(key.asymmetricKeyDetails?.modulusLength) >= 2048 ? key : undefined;
+    const key = createPublicKey(restoreLineEnds(given));
+    return Number(key.asymmetricKeyDetails?.modulusLength) >= MIN_RSA_BITS ? key : undefined;
   } catch {
     return undefined;
   }
 }
 
+/** The setting `spring.oldRefreshTokens`: until when the old server's tokens are taken, and how they are checked. */
 export const oldRefreshTokensSchema = z
   .strictObject({
     until: z.union([z.iso.date(), z.iso.datetime({ offset: true })], {
@@ -26,6 +34,7 @@ export const oldRefreshTokensSchema = z
       .describe('For JWTs: the public key as PEM, or the shared key'),
     server: webUrl.optional().describe('For other tokens: the address under which the old server has /oauth/token'),
   })
-  .refine(({ verifierKey, server }) => !verifierKey !== !server, 'needs either verifierKey or server');
+  .refine(({ verifierKey, server }) => Boolean(verifierKey) !== Boolean(server), 'needs either verifierKey or server');
 
+/** The checked `spring.oldRefreshTokens`. */
 export type OldRefreshTokens = z.output<typeof oldRefreshTokensSchema>;

@@ -1,11 +1,19 @@
 import { SetupError } from '../errors.ts';
 
+/** Environment variables, as in `process.env`. */
 export type Environment = Record<string, string | undefined>;
 
+/** Captures the second $ of an escape, the variable's name, and its default. */
 const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}/g;
 
-export const keyPath = (path: PropertyKey[]) =>
-  path.map((key, index) => (typeof key === 'number' ? `[${key}]` : `${index ? '.' : ''}${String(key)}`)).join('');
+/** Writes the place of a value in a file for a message, such as `webhooks[0].url`. */
+export function keyPath(path: PropertyKey[]): string {
+  const steps = path.map((key, index) => {
+    if (typeof key === 'number') return `[${key}]`;
+    return index === 0 ? String(key) : `.${String(key)}`;
+  });
+  return steps.join('');
+}
 
 /** Replaces `${VAR}` and `${VAR:-default}` in every string. `$${VAR}` stands for the text `${VAR}`. */
 export function expandVariables(value: unknown, env: Environment, file: string, path: PropertyKey[] = []): unknown {
@@ -19,8 +27,9 @@ export function expandVariables(value: unknown, env: Environment, file: string, 
   return value.replace(VARIABLE, (whole, escaped, name, fallback) => {
     if (escaped) return whole.slice(1);
     const found = env[name] || fallback;
-    if (found === undefined)
+    if (found === undefined) {
       throw new SetupError(`${file}: ${keyPath(path)}: the environment variable ${name} is not set`);
+    }
     return found;
   });
 }

@@ -5,7 +5,7 @@ import { webUrl } from './values.ts';
 const SECRET_PREFIX = 'whsec_';
 const KEY_BYTES = { least: 24, most: 64 };
 
-/** The bytes that sign, as Standard Webhooks has them in a secret. */
+/** The signing key in a webhook's secret, which Standard Webhooks writes as whsec_ and base64. */
 export const keyOf = (secret: string) => Buffer.from(secret.slice(SECRET_PREFIX.length), 'base64');
 
 function isSecret(secret: string): boolean {
@@ -14,7 +14,7 @@ function isSecret(secret: string): boolean {
   return length >= KEY_BYTES.least && length <= KEY_BYTES.most;
 }
 
-/** A pattern is an event's type, a family such as `user.*`, or `*`. */
+/** Whether a pattern covers a type of event. A pattern is a type, a prefix such as `user.*`, or `*`. */
 export function matchesEvent(pattern: string, type: string): boolean {
   if (pattern === '*') return true;
   return pattern.endsWith('.*') ? type.startsWith(pattern.slice(0, -1)) : type === pattern;
@@ -43,9 +43,11 @@ const webhookSchema = z.strictObject({
   events: z.array(pattern).min(1).default(['*']).describe('Types, families such as user.*, or *'),
 });
 
+/** The setting `webhooks`: the endpoints that are sent audit events. */
 export const webhooksSchema = z
   .array(webhookSchema)
   .refine((all) => new Set(all.map(({ url }) => url)).size === all.length, 'must not list one url twice')
   .default([]);
 
+/** One checked entry of `webhooks`. */
 export type Webhook = z.output<typeof webhookSchema>;

@@ -39,11 +39,11 @@ function expectUnsent(answer, status, reason) {
 
 const tokenOf = async (server, fields, client = 'own') => (await server.signedIn(fields, { client })).access_token;
 
-for (const channel of Object.keys(CHANNELS)) {
-  describe(`a code for a new address, by ${channel}`, () => {
-    describe('with account.codesNeedToken', () => {
-      const server = useCodeServer({ codesNeedToken: true });
+describe('a code for a new address, with account.codesNeedToken', () => {
+  const server = useCodeServer({ codesNeedToken: true });
 
+  for (const channel of Object.keys(CHANNELS)) {
+    describe(`by ${channel}`, () => {
       it("is sent for the account's token", async () => {
         expectSent(await ask(server, channel, { bearer: await tokenOf(server) }));
       });
@@ -72,10 +72,15 @@ for (const channel of Object.keys(CHANNELS)) {
           expectSent(await ask(server, channel, { form: { purpose, mobile, email } }));
       });
     });
+  }
+});
 
-    describe('without that setting', () => {
-      const server = useCodeServer({});
+describe('a code for a new address, without account.codesNeedToken', () => {
+  const server = useCodeServer({});
+  before(() => server.stores.organization.changeTenant('2', { enabled: false }, {}));
 
+  for (const channel of Object.keys(CHANNELS)) {
+    describe(`by ${channel}`, () => {
       it('is sent with no token', async () => {
         expectSent(await ask(server, channel));
       });
@@ -85,14 +90,17 @@ for (const channel of Object.keys(CHANNELS)) {
       });
 
       it('is refused in a disabled tenant', async () => {
-        await server.stores.organization.changeTenant('2', { enabled: false }, {});
         expectUnsent(await ask(server, channel, { form: { tenant_id: 2 } }), 400, 'account_disabled');
       });
     });
+  }
+});
 
-    describe("where the only app with menshen:account is one tenant's", () => {
-      const server = useCodeServer({}, { ...OWN_APP, tenant_id: 2 });
+describe("a code for a new address, where the only app with menshen:account is one tenant's", () => {
+  const server = useCodeServer({}, { ...OWN_APP, tenant_id: 2 });
 
+  for (const channel of Object.keys(CHANNELS)) {
+    describe(`by ${channel}`, () => {
       it('is sent in that tenant', async () => {
         expectSent(await ask(server, channel, { form: { tenant_id: 2 } }));
       });
@@ -101,8 +109,8 @@ for (const channel of Object.keys(CHANNELS)) {
         expectUnsent(await ask(server, channel), 400, 'parameter_invalid');
       });
     });
-  });
-}
+  }
+});
 
 describe('account.codesNeedToken', () => {
   it('is on in a new home', async () => {

@@ -8,13 +8,14 @@ const GUIDE = 'docs/connect-an-app.md';
 
 /** Gives the enclosing suite the guide's commands and programs, with the ports of `server` and of a free one for the app. */
 export function useGuide(server) {
-  const [guide, running] = [{}, []];
-  beforeEach(async () => {
+  const guide = {};
+  const running = [];
+  const added = new Map();
+  before(async () => {
     guide.port = await freePort();
     guide.origin = `http://localhost:${guide.port}`;
   });
-  guide.stopPrograms = () => Promise.all(running.splice(0).map((program) => program.stop()));
-  afterEach(guide.stopPrograms);
+  afterEach(() => Promise.all(running.splice(0).map((program) => program.stop())));
 
   guide.block = (language, marker) => {
     const found = codeBlocks(GUIDE, language).find((code) => code.includes(marker));
@@ -22,11 +23,15 @@ export function useGuide(server) {
     return found.replace(/http:\/\/localhost:3000|\b4000\b/g, (text) => (text === '4000' ? guide.port : server.issuer));
   };
 
+  /** Runs the guide's command for this client, unless an earlier test has. */
   guide.addClient = async (id, ...more) => {
+    if (added.has(id)) return added.get(id);
+
     const reloads = server.log().split('reloaded').length;
     const [, , ...args] = guide.block('sh', `clients add ${id} `).trim().split(' ');
     const entry = await cliJson(server.home, [...args, ...more]);
     await eventually(() => server.log().split('reloaded').length > reloads);
+    added.set(id, entry);
     return entry;
   };
 

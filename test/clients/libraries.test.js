@@ -21,7 +21,7 @@ describe("other people's libraries, set up as the guide says", function () {
   };
   const sessionsOf = async ({ id }) => (await server.stores.signIns.listSessions(id)).items;
 
-  it('Auth.js signs in, with the name and the email', async () => {
+  it('Auth.js signs in, and learns the name and the email', async () => {
     await guide.serve('site.js', await guide.addClient('site'));
     const user = await server.addUser({ nickname: '小明', email: 'ming@example.com' });
     // Its own sign-in page loads a logo from another host, so this posts the form without a browser.
@@ -30,112 +30,159 @@ describe("other people's libraries, set up as the guide says", function () {
     expect(JSON.parse(end.html)).to.include({ name: '小明', email: 'ming@example.com' });
   });
 
-  it('express-openid-connect signs in and out on its defaults, and refreshes in the code flow', async () => {
-    const [client, user] = [await guide.addClient('shop'), await server.addUser({ authorities: ['ROLE_OPS'] })];
-    await guide.serve('shop.js', client);
+  async function signInToShop(edit) {
+    await guide.serve('shop.js', await guide.addClient('shop'), edit);
+    const user = await server.addUser({ authorities: ['ROLE_OPS'] });
     const page = await newTab(guide.origin);
     await signInAndAllow(page, user);
+    return { user, page };
+  }
+
+  it('express-openid-connect signs in on its defaults', async () => {
+    const { user, page } = await signInToShop();
     expect(await shownAt(page)).to.include({
       sub: user.id,
       preferred_username: user.username,
       tenant_id: 1,
       dept_id: null,
     });
+  });
+
+  it('express-openid-connect signs out on its defaults', async () => {
+    const { user, page } = await signInToShop();
+    await shownAt(page);
     await page.goto(`${guide.origin}/logout`, { waitUntil: 'commit' });
     await page.waitForSelector('[name=password]');
     expect(await sessionsOf(user)).to.eql([]);
+  });
 
-    await guide.stopPrograms();
+  it('express-openid-connect refreshes in the code flow', async () => {
     const codeFlow =
       "clientSecret: process.env.CLIENT_SECRET, authorizationParams: { response_type: 'code', scope: 'openid groups phone offline_access' }, idpLogout";
     const refreshing =
       'async (req, res) => { await req.oidc.accessToken.refresh(); res.json(await req.oidc.fetchUserInfo()); }';
-    await guide.serve('shop.js', client, (code) =>
+    const { user, page } = await signInToShop((code) =>
       code.replace('idpLogout', codeFlow).replace('(req, res) => res.json(req.oidc.user)', refreshing),
     );
-    const second = await newTab(guide.origin);
-    await signInAndAllow(second, user);
-    expect(await shownAt(second)).to.eql({ sub: user.id, groups: ['ROLE_OPS'], tenant_id: 1, dept_id: null });
+    expect(await shownAt(page)).to.eql({ sub: user.id, groups: ['ROLE_OPS'], tenant_id: 1, dept_id: null });
   });
 
-  it('oidc-client-ts signs in, renews both ways, revokes, and signs out, also in a frame', async () => {
-    await guide.addClient(
-      'board',
-      '--post-logout-uri',
-      `${guide.origin}/`,
-      '--post-logout-uri',
-      `${guide.origin}/silent`,
-    );
-    // What a page adds to take the answer to a silent logout.
-    const html = guide
-      .block('html', 'board.html')
-      .replace(
-        "has('state'))",
-        "has('state') && !/code|error/.test(location.search)) await users.signoutSilentCallback();\nelse if (location.search)",
+  describe('oidc-client-ts', () => {
+    let site;
+    before(async () => {
+      await guide.addClient(
+        'board',
+        '--post-logout-uri',
+        `${guide.origin}/`,
+        '--post-logout-uri',
+        `${guide.origin}/silent`,
       );
-    const site = express()
-      .use(express.static(`${ROOT}node_modules/oidc-client-ts/dist/browser`))
-      .use((_req, res) => res.send(html))
-      .listen(guide.port, 'localhost');
-    await once(site, 'listening');
-    try {
-      const [user, page] = [await server.addUser({ authorities: ['ROLE_OPS'] }), await newTab(guide.origin)];
-      const shows = (text) => page.waitForSelector(`output:text-is("${text}")`);
+      // What a page adds to take the answer to a silent logout.
+      const html = guide
+        .block('html', 'board.html')
+        .replace(
+          "has('state'))",
+          "has('state') && !/code|error/.test(location.search)) await users.signoutSilentCallback();\nelse if (location.search)",
+        );
+      site = express()
+        .use(express.static(`${ROOT}node_modules/oidc-client-ts/dist/browser`))
+        .use((_req, res) => res.send(html))
+        .listen(guide.port, 'localhost');
+      await once(site, 'listening');
+    });
+    after(() => site?.close().closeAllConnections());
+
+    let user;
+    let page;
+    const shows = (text) => page.waitForSelector(`output:text-is("${text}")`);
+    beforeEach(async () => {
+      user = await server.addUser({ authorities: ['ROLE_OPS'] });
+      page = await newTab(guide.origin);
       await shows('Nobody');
       await page.click('#in');
       await signInAndAllow(page, user);
       await shows(user.username);
-      const first = await page.evaluate('users.getUser()');
-      expect(first.profile.groups).to.eql(['ROLE_OPS']);
+    });
 
+    it('signs in, and learns the roles', async () => {
+      const { profile } = await page.evaluate('users.getUser()');
+      expect(profile.groups).to.eql(['ROLE_OPS']);
+    });
+
+    it('renews its token by a refresh and in a frame', async () => {
+      const first = await page.evaluate('users.getUser()');
       const refreshed = await page.evaluate('users.signinSilent()');
       const framed = await page.evaluate('users.signinSilent({ forceIframeAuth: true })');
       expect(new Set([first, refreshed, framed].map(({ access_token }) => access_token)).size).to.equal(3);
       ok(await server.me(framed.access_token));
+    });
 
+    it('ends its token and the session when it signs out', async () => {
+      const framed = await page.evaluate('users.signinSilent({ forceIframeAuth: true })');
       await page.click('#out');
       await shows('Nobody');
       refused(await server.me(framed.access_token), 401, 'token_invalid');
       expect(await sessionsOf(user)).to.eql([]);
       expect(await page.evaluate('users.signinSilent().catch(({ error }) => error)')).to.equal('login_required');
+    });
 
+    it('signs in again with no second consent', async () => {
+      await page.click('#out');
+      await shows('Nobody');
       await page.click('#in');
       await signInOnly(page, user);
       await shows(user.username);
+    });
+
+    it('signs out in a frame', async () => {
       await page.evaluate(
         "users.getUser().then(({ id_token }) => users.signoutSilent({ id_token_hint: id_token, state: 'x', post_logout_redirect_uri: location.origin + '/silent' }))",
       );
       expect(await sessionsOf(user)).to.eql([]);
-    } finally {
-      site.close().closeAllConnections();
-    }
+    });
   });
 
   it('openid-client signs a command-line tool in, on whatever port is free', async () => {
-    const [tool, user] = [guide.run('tool.js', await guide.addClient('tool')), await server.addUser()];
+    const tool = guide.run('tool.js', await guide.addClient('tool'));
+    const user = await server.addUser();
     const [, url] = await eventually(() => tool.stdout.match(/Open (\S+)/));
     expect((await passThrough(await createVisitor().open(url), user)).html).to.include('close this tab');
     expect([await tool.exited, tool.stdout]).to.eql([0, `Open ${url}\nSigned in as ${user.username}\n`]);
   });
 
-  it("express-oauth2-jwt-bearer takes a service's token for its API, and not one for another", async () => {
+  async function tokenFor(resource) {
     const client = await guide.addClient('billing');
-    await guide.serve('orders.js', client);
-    async function tokenFor(resource) {
-      const line = guide.block('sh', 'curl -u "billing').replace('resource=orders', `resource=${resource}`);
-      return JSON.parse(
-        (await run('sh', ['-c', line], { env: { PATH: process.env.PATH, CLIENT_SECRET: client.client_secret } }))
-          .stdout,
-      ).access_token;
-    }
-    const [{ call }, token] = [apiAt(guide.origin), await tokenFor('orders')];
+    const line = guide.block('sh', 'curl -u "billing').replace('resource=orders', `resource=${resource}`);
+    const env = { PATH: process.env.PATH, CLIENT_SECRET: client.client_secret };
+    const { stdout } = await run('sh', ['-c', line], { env });
+    return JSON.parse(stdout).access_token;
+  }
+
+  it("express-oauth2-jwt-bearer takes a service's token for its own API alone", async () => {
+    await guide.serve('orders.js', await guide.addClient('billing'));
+    const { call } = apiAt(guide.origin);
+    const token = await tokenFor('orders');
     expect(ok(await call('/orders', { bearer: token }))).to.eql({ caller: 'billing' });
     expect((await call('/orders', { bearer: await tokenFor('stock') })).status).to.equal(401);
+  });
 
+  async function headersOfApi() {
     const api = await guide.addClient('orders-api');
-    const headers = { authorization: basic(api.client_id, api.client_secret) };
+    return { authorization: basic(api.client_id, api.client_secret) };
+  }
+
+  it("an API's client sees a service's token at check_token", async () => {
+    const token = await tokenFor('orders');
+    const headers = await headersOfApi();
     expect(ok(await server.call('/oauth/check_token', { form: { token }, headers })).aud).to.eql(['orders']);
+  });
+
+  it("an API's client gets no token of its own", async () => {
+    const headers = await headersOfApi();
     refused(await server.token({ grant_type: 'client_credentials' }, { headers }), 400, 'unauthorized_client');
+  });
+
+  it('a single-page app cannot be added without a redirect', async () => {
     expect(await cliFails(server.home, ['clients', 'add', 'x', '--type', 'spa'])).to.include('--redirect-uri');
   });
 
@@ -151,6 +198,9 @@ describe("other people's libraries, set up as the guide says", function () {
     } finally {
       await lan.stop();
     }
+  });
+
+  it('check warns of a server on the network that has no issuer', async () => {
     expect((await cliJson(makeHome({ settings: { host: '0.0.0.0' } }), ['check'])).warnings[0]).to.include(
       'Set issuer',
     );

@@ -15,7 +15,7 @@ import { CALLBACK, makeHome, webClient, writeFiles } from '../support/home.js';
 import { codeBlocks } from '../support/manual.js';
 import { from } from '../support/pair.js';
 import { eventually, freePort, launch, needs, run, tempDir, times } from '../support/processes.js';
-import { startServer, UNTHROTTLED, useServer, withServer } from '../support/server.js';
+import { startServer, UNTHROTTLED, useServer } from '../support/server.js';
 import { authorizeUrl, createVisitor, passThrough, signInOn } from '../support/visitor.js';
 
 const RECIPE = codeBlocks('docs/connect-an-app.md', 'json').find((block) => block.includes('registration'));
@@ -31,7 +31,9 @@ const PKCE = { code_challenge: 'E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM', co
 /** What an MCP host keeps for one server. */
 function hostMemory(more) {
   const kept = {};
-  const keep = (name) => (value) => Object.assign(kept, { [name]: value }) && undefined;
+  const keep = (name) => (value) => {
+    kept[name] = value;
+  };
   return {
     kept,
     redirectUrl: CALLBACK,
@@ -53,7 +55,8 @@ describe('the MCP SDK and the example server', function () {
   const site = useStandIn({
     '/client.json': () => ({ ...METADATA, client_id: DOCUMENT, token_endpoint_auth_method: 'none' }),
   });
-  let port, example;
+  let port;
+  let example;
   const server = useServer(async () => {
     port = await freePort();
     return { settings: { ...UNTHROTTLED, ...JSON.parse(RECIPE.replace('5000', port)) } };
@@ -81,39 +84,56 @@ describe('the MCP SDK and the example server', function () {
     'has a metadata document': { clientMetadataUrl: DOCUMENT },
   };
   for (const [way, options] of Object.entries(WAYS)) {
-    it(`${way}, signs in, calls a tool and refreshes`, async () => {
-      const [authProvider, user] = [hostMemory(options), await server.addUser({ authorities: ['ROLE_ADMIN'] })];
+    describe(`with a host that ${way}`, () => {
+      const authProvider = hostMemory(options);
+      const client = new Client({ name: 'test', version: '1' });
       const transport = () =>
         new StreamableHTTPClientTransport(new URL(`http://localhost:${port}/mcp`), { authProvider });
-      const [client, first] = [new Client({ name: 'test', version: '1' }), transport()];
-      expect(await client.connect(first).catch((error) => error)).to.be.instanceOf(UnauthorizedError);
-
-      const consent = await signInOn(await createVisitor().open(authProvider.kept.url), user);
-      expect(consent.text)
-        .to.include('Assistant')
-        .and.include('go to 127.0.0.1:9, a program on this device')
-        .and.not.include('username');
-      await first.finishAuth((await consent.submit({ decision: 'allow' })).params.code);
-      await client.connect(transport());
       const call = async () => (await client.callTool({ name: 'list_notes' })).content[0].text;
-      expect(await call()).to.equal(`User ${user.id} has no notes yet.`);
 
-      const { tokens } = authProvider.kept;
-      expect(decodeJwt(tokens.access_token)).to.have.keys(
-        'iss',
-        'sub',
-        'aud',
-        'client_id',
-        'scope',
-        'jti',
-        'iat',
-        'exp',
-      );
-      refused(await server.me(tokens.access_token), 401, 'token_invalid');
-      authProvider.kept.tokens = { ...tokens, access_token: 'a.b.c' };
-      await call();
-      expect(authProvider.kept.tokens.refresh_token).not.to.equal(tokens.refresh_token);
-      await client.close();
+      let user;
+      let firstFailure;
+      let consent;
+      before(async () => {
+        user = await server.addUser({ authorities: ['ROLE_ADMIN'] });
+        const first = transport();
+        firstFailure = await client.connect(first).catch((error) => error);
+        consent = await signInOn(await createVisitor().open(authProvider.kept.url), user);
+        await first.finishAuth((await consent.submit({ decision: 'allow' })).params.code);
+        await client.connect(transport());
+      });
+      after(() => client.close());
+
+      it('refuse to connect before a sign-in', () => {
+        expect(firstFailure).to.be.instanceOf(UnauthorizedError);
+      });
+
+      it('tell the user who is asking', () => {
+        expect(consent.text)
+          .to.include('Assistant')
+          .and.include('go to 127.0.0.1:9, a program on this device')
+          .and.not.include('username');
+      });
+
+      it('call a tool as the user', async () => {
+        expect(await call()).to.equal(`User ${user.id} has no notes yet.`);
+      });
+
+      it('get a token with no business fields', () => {
+        const claims = decodeJwt(authProvider.kept.tokens.access_token);
+        expect(claims).to.have.keys('iss', 'sub', 'aud', 'client_id', 'scope', 'jti', 'iat', 'exp');
+      });
+
+      it("get a token that Menshen's own API refuses", async () => {
+        refused(await server.me(authProvider.kept.tokens.access_token), 401, 'token_invalid');
+      });
+
+      it('refresh a token that no longer works', async () => {
+        const { tokens } = authProvider.kept;
+        authProvider.kept.tokens = { ...tokens, access_token: 'a.b.c' };
+        await call();
+        expect(authProvider.kept.tokens.refresh_token).not.to.equal(tokens.refresh_token);
+      });
     });
   }
 });
@@ -148,7 +168,7 @@ describeOn(DATABASES, 'a client that registers itself', (backend) => {
     return ok(await at.call('/oauth/token', { form }));
   }
 
-  it('gets the code flow for resources alone, whatever it asks for', async () => {
+  async function registerGreedily() {
     const greedy = {
       grant_types: ['authorization_code', 'password', 'client_credentials'],
       scope: 'menshen:admin',
@@ -157,19 +177,28 @@ describeOn(DATABASES, 'a client that registers itself', (backend) => {
       listed: true,
       client_id: 'web',
     };
-    const client = ok(
-      await register(server, { ...greedy, backchannel_logout_uri: server.url, sector_identifier_uri: server.url }),
-      201,
-    );
+    const urls = { backchannel_logout_uri: server.url, sector_identifier_uri: server.url };
+    return ok(await register(server, { ...greedy, ...urls }), 201);
+  }
+
+  it('is registered for the code flow alone, whatever it asks for', async () => {
+    const client = await registerGreedily();
     expect(client)
       .to.deep.include({ grant_types: METADATA.grant_types })
       .and.not.have.any.keys('scope', 'backchannel_logout_uri', 'sector_identifier_uri');
-    const { client_id } = client;
+  });
+
+  it('cannot use the password grant', async () => {
+    const { client_id } = await registerGreedily();
     refused(
       await server.call('/oauth/token', { form: { grant_type: 'password', client_id, username: 'a', password: 'b' } }),
       400,
       'unauthorized_client',
     );
+  });
+
+  it('can ask only for a listed API and its scopes', async () => {
+    const client = await registerGreedily();
     for (const [more, error] of [
       [{ scope: 'all' }, 'invalid_scope'],
       [{ resource: undefined }, 'invalid_target'],
@@ -177,25 +206,47 @@ describeOn(DATABASES, 'a client that registers itself', (backend) => {
     ]) {
       expect((await ask(server, client, more)).params).to.include({ error });
     }
+  });
 
-    const tokens = await signedIn(server, client, { scope: 'openid profile groups notes:read' });
+  const signedInGreedily = async () =>
+    signedIn(server, await registerGreedily(), { scope: 'openid profile groups notes:read' });
+
+  it('gets tokens that say no more of the user than who they are', async () => {
+    const tokens = await signedInGreedily();
     expect(tokens).to.have.keys('access_token', 'refresh_token', 'id_token', 'token_type', 'expires_in', 'scope');
     expect(decodeJwt(tokens.id_token)).not.to.have.any.keys('groups', 'preferred_username');
     expect(await server.introspect(tokens.access_token)).to.include({ aud: API, scope: 'openid notes:read' });
+  });
+
+  it('is refused at userinfo', async () => {
+    const tokens = await signedInGreedily();
     refused(await server.call('/oauth/userinfo', { bearer: tokens.access_token }), 401, 'invalid_token');
   });
 
-  it('needs PKCE also with a secret, which is stored sealed, and is asked about each time', async () => {
+  it('needs PKCE even with a secret', async () => {
     const confidential = ok(await register(server, { token_endpoint_auth_method: undefined }), 201);
     expect(
       (await ask(server, confidential, { code_challenge: undefined, code_challenge_method: undefined })).params
         .error_description,
     ).to.include('PKCE');
-    expect(JSON.stringify(await dumpDatabase(server.stores))).not.to.include(confidential.client_secret);
+  });
 
-    const [client, browser] = [ok(await register(server), 201), createVisitor()];
+  it('has its secret stored sealed', async () => {
+    const confidential = ok(await register(server, { token_endpoint_auth_method: undefined }), 201);
+    expect(JSON.stringify(await dumpDatabase(server.stores))).not.to.include(confidential.client_secret);
+  });
+
+  it('is shown on the account page with the host of its redirect', async () => {
+    const client = ok(await register(server), 201);
+    const browser = createVisitor();
     await signedIn(server, client, {}, browser);
     expect((await browser.open(`${server.issuer}/account`)).text).to.include('Assistant (127.0.0.1:9)');
+  });
+
+  it("needs the user's consent each time", async () => {
+    const client = ok(await register(server), 201);
+    const browser = createVisitor();
+    await signedIn(server, client, {}, browser);
     expect((await ask(server, client, {}, browser)).title).to.include('Allow');
     expect((await ask(server, client, { prompt: 'none' }, browser)).params).to.include({ error: 'consent_required' });
   });
@@ -207,6 +258,11 @@ describeOn(DATABASES, 'a client that registers itself', (backend) => {
       authorizeUrl(server, { client_id, redirect_uri, resource: API, prompt: 'none', ...PKCE }),
     );
     expect([answer.status, answer.headers.get('location')]).to.eql([400, null]);
+  });
+
+  it("has its redirect's host and its API named on the consent page", async () => {
+    const redirect_uri = 'https://stranger.example/callback';
+    const { client_id } = ok(await register(server, { redirect_uris: [redirect_uri] }), 201);
     const consent = await signInOn(await ask(server, { client_id }, { redirect_uri }), await server.addUser());
     expect(consent.text).to.include('go to stranger.example.').and.include(API);
   });
@@ -230,38 +286,72 @@ describeOn(DATABASES, 'a client that registers itself', (backend) => {
       expect((await register(server, more)).body.error, JSON.stringify(more)).to.match(
         /^invalid_(client_metadata|redirect_uri)$/,
       );
+  });
+
+  it('may have an emoji in its name, and a redirect with a scheme of its own', async () => {
     ok(await register(server, { client_name: '👩‍💻 app', redirect_uris: ['cursor://app/callback', CALLBACK] }), 201);
   });
 
-  it('is limited by address and in number, and expires unless it is used', () =>
-    withServer({ backend, settings: settings({ perIpPerHour: 2, maxClients: 5 }) }, async (own) => {
-      const [headers, count] = [
-        from(),
-        (answers) => tally(answers.map((answer) => ({ ...answer, status: answer.status - 1 }))),
-      ];
-      const answers = await times(4, () => register(own, {}, headers));
-      expect(count(answers)).to.eql({ ok: 2, registration_per_ip: 2 });
-      expect(count(await times(8, () => register(own)))).to.eql({ ok: 3, registration_full: 5 });
+  describe('with two an hour from an address, and five in all', () => {
+    const own = useServer({ backend, settings: settings({ perIpPerHour: 2, maxClients: 5 }) });
+    const onClients = (change) => withSql(own.stores, (knex) => change(knex('registered_clients')));
+    beforeEach(() => onClients((table) => table.delete()));
 
-      const [used, unused] = answers.filter(({ status }) => status === 201).map(({ body }) => body);
+    // `tally` counts 200 as a success, and a registration answers 201.
+    const count = (answers) => tally(answers.map((answer) => ({ ...answer, status: answer.status - 1 })));
+
+    it('is limited by address', async () => {
+      const headers = from();
+      expect(count(await times(4, () => register(own, {}, headers)))).to.eql({ ok: 2, registration_per_ip: 2 });
+    });
+
+    it('is limited in number', async () => {
+      expect(count(await times(8, () => register(own)))).to.eql({ ok: 5, registration_full: 3 });
+    });
+
+    /** Fills every place, uses one of the clients, and makes them all two days older. */
+    async function fillAndAge() {
+      const [used, unused] = await times(5, async () => ok(await register(own), 201));
       await signedIn(own, used);
-      await withSql(own.stores, (knex) => knex('registered_clients').decrement('expires_at', 2 * 86_400_000));
+      await onClients((table) => table.decrement('expires_at', 2 * 86_400_000));
+      return { used, unused };
+    }
+
+    it('expires unless it is used', async () => {
+      const { used, unused } = await fillAndAge();
       expect((await ask(own, unused)).text).to.include('invalid_client');
       await signedIn(own, used);
+    });
+
+    it('gives up its place once it has expired', async () => {
+      await fillAndAge();
       await own.stores.sweep();
       expect((await dumpDatabase(own.stores)).registered_clients).to.have.length(1);
       ok(await register(own), 201);
-    }));
+    });
+  });
 
-  it('loses its tokens when registration is turned off, which it is by default', async () => {
-    const first = await startServer({ backend, settings: settings() });
-    const client = ok(await register(first), 201);
-    const { access_token } = await signedIn(first, client).finally(first.close);
-    const { registration, ...rest } = JSON.parse(readFileSync(`${first.home}/config/menshen.json`));
-    await withServer({ home: writeFiles(first.home, { 'config/menshen.json': rest }) }, async (off) => {
-      expect(await off.introspect(access_token)).to.eql({ active: false });
-      refused(await register(off), 404, 'route_unknown');
+  describe('once registration is off again, as it is by default', () => {
+    let client;
+    let tokens;
+    const off = useServer(async () => {
+      const first = await startServer({ backend, settings: settings() });
+      client = ok(await register(first), 201);
+      tokens = await signedIn(first, client).finally(first.close);
+      const { registration, ...rest } = JSON.parse(readFileSync(`${first.home}/config/menshen.json`));
+      return { home: writeFiles(first.home, { 'config/menshen.json': rest }) };
+    });
+
+    it('loses its tokens', async () => {
+      expect(await off.introspect(tokens.access_token)).to.eql({ active: false });
+    });
+
+    it('is unknown at authorize', async () => {
       expect((await ask(off, client)).text).to.include('invalid_client');
+    });
+
+    it('finds no way to register', async () => {
+      refused(await register(off), 404, 'route_unknown');
       expect(ok(await off.call('/.well-known/openid-configuration'))).not.to.have.any.keys(
         'registration_endpoint',
         'client_id_metadata_document_supported',
@@ -312,13 +402,15 @@ describe("a stranger's metadata address", () => {
       await server.stop();
     }
   });
+});
 
-  it("is given no scope of OpenID's through an API", async () =>
+describe('the settings for clients that register themselves', () => {
+  it("may give an API none of OpenID's scopes", async () =>
     expect(
       await cliFails(makeHome({ settings: { resources: { 'https://a.example': { scope: 'a groups' } } } }), ['check']),
     ).to.include('must have no scope'));
 
-  it('needs an API to be for', async () =>
+  it('must list an API', async () =>
     expect(await cliFails(makeHome({ settings: { registration: { metadataDocuments: true } } }), ['check'])).to.include(
       'resources',
     ));

@@ -5,7 +5,7 @@ import { MFA, mustUseFactor } from '../../accounts/status.ts';
 import type { User } from '../../accounts/user.ts';
 import type { Client } from '../../config/client.ts';
 import type { Settings } from '../../config/settings.ts';
-import { forbidden, isRefusal, type Refusal } from '../../errors.ts';
+import { forbidden, isRefusal } from '../../errors.ts';
 import { readBody } from '../../http/body.ts';
 import type { Callers } from '../../http/callers.ts';
 import type { Operation } from '../../http/operation.ts';
@@ -51,11 +51,17 @@ interface Parts {
 export function createAccountRoute({ bearer, assertPossession, mfaTokens, signIns, callers, settings }: Parts) {
   const { recentSignIn } = settings.session;
 
-  /** The challenge of RFC 9470. It names all that the next sign-in must have, so that an app which follows it gets through. */
-  function stepUpChallenge({ error, details }: Refusal, user: User): string {
-    const parameters = [`error="${error}"`, `max_age="${details?.max_age ?? recentSignIn}"`];
+  /**
+   * Adds the challenge of RFC 9470 to the refusal of a sign-in that is too old. The challenge names all that the next
+   * sign-in must have, so that an app which follows it gets through.
+   */
+  function challengeIfTooOld(ctx: Context, thrown: unknown, user: User): void {
+    if (!isRefusal(thrown, 'insufficient_user_authentication')) return;
+
+    const maxAge = thrown.details?.max_age ?? recentSignIn;
+    const parameters = [`error="${thrown.error}"`, `max_age="${maxAge}"`];
     if (user.hasFactor) parameters.push(`acr_values="${MFA}"`);
-    return `Bearer ${parameters.join(', ')}`;
+    ctx.set('WWW-Authenticate', `Bearer ${parameters.join(', ')}`);
   }
 
   /** Takes a user's access token that has the account scope. */
@@ -105,9 +111,7 @@ export function createAccountRoute({ bearer, assertPossession, mfaTokens, signIn
       try {
         ctx.body = await run({ client, holder, params, body: body as z.output<Body> });
       } catch (error) {
-        if (isRefusal(error, 'insufficient_user_authentication')) {
-          ctx.set('WWW-Authenticate', stepUpChallenge(error, holder.user));
-        }
+        challengeIfTooOld(ctx, error, holder.user);
         throw error;
       }
       ctx.status = spec.status ?? (spec.answer ? 200 : 204);

@@ -110,7 +110,7 @@ export function consoleRoutes(router: Router, parts: Parts): void {
   }
 
   function mount(method: 'get' | 'post', path: string, handle: Handler): void {
-    const middleware = signedIn((request) => serve(request, handle), { comesBack: true });
+    const middleware = signedIn((request) => serve(request, handle), { isConsole: true });
     router[method](`/admin${path}`, errorPage.catcher, middleware);
   }
 

@@ -3,12 +3,20 @@ import { addressOf } from '../http/callers.ts';
 import type { AnonymousLimit } from '../limits/anonymous.ts';
 import type { ErrorPage } from './error-page.ts';
 
-/** Each stores a session or a redirect to a provider for whoever opens it. Authorization requests and captchas count themselves. */
+/**
+ * The pages that store a session, or a redirect to a provider, for whoever opens them. Authorization requests and
+ * captchas store something too, but count themselves.
+ */
 const STORES_FOR_ANYONE = /^\/(device|oauth\/logout|social\/[^/]+)\/?$/i;
 
-export const limitAnonymousPages =
-  (anonymousLimit: AnonymousLimit, errorPage: ErrorPage): Middleware =>
-  (ctx, next) =>
-    STORES_FOR_ANYONE.test(ctx.request.path)
-      ? errorPage.catcher(ctx, () => anonymousLimit.spend({ address: addressOf(ctx) }).then(next))
-      : next();
+/** Makes the layer that counts each visit to those pages against the limit on strangers, so that none can fill the store. */
+export function limitAnonymousPages(anonymousLimit: AnonymousLimit, errorPage: ErrorPage): Middleware {
+  return (ctx, next) => {
+    if (!STORES_FOR_ANYONE.test(ctx.request.path)) return next();
+
+    return errorPage.catcher(ctx, async () => {
+      await anonymousLimit.spend({ address: addressOf(ctx) });
+      await next();
+    });
+  };
+}

@@ -2,11 +2,13 @@ import type { RequiredAction } from '../accounts/status.ts';
 import type { Authenticate, Authentication } from '../signin/authenticate.ts';
 import type { Pending, PendingSignIns } from '../signin/pending.ts';
 import type { Proved } from '../signin/proof.ts';
+import { storeKey } from '../state/keys.ts';
 import type { Holds } from '../state/single-use.ts';
 import type { Vault } from '../state/vault.ts';
-import type { Flow, SignInTerms } from './flow.ts';
+import type { Flow, SessionOptions, Step } from './flow.ts';
 import { seeOther } from './forms.ts';
 
+/** For how long a sign-in waits on the page of a required action, in seconds. */
 const PENDING_TTL = 600;
 
 /** The page on which each required action is done. */
@@ -18,6 +20,10 @@ const STEPS: Record<RequiredAction, string> = {
 
 type Prove = (holds: Holds) => Promise<Proved>;
 
+/** A sign-in on the pages that waits for a required action. */
+export type PendingOnPage = Pending<SessionOptions>;
+
+/** What every form that proves who someone is hands its proof to. */
 export type SignInCompletion = ReturnType<typeof createSignInCompletion>;
 
 interface Parts {
@@ -26,30 +32,33 @@ interface Parts {
   vault: Vault;
 }
 
-/** Where every form that proves who someone is ends: signed in, or first at the page of a required action. */
+/** Makes the common end of all sign-in forms. It signs the browser in, or first sends it to the page of a required action. */
 export function createSignInCompletion({ authenticate, pendingSignIns, vault }: Parts) {
-  const keyOf = ({ interaction, attempt }: Flow) =>
-    `renewal:${vault.fingerprint(interaction.uid, attempt.caller.device ?? '')}`;
+  function pendingKeyOf({ interaction, attempt }: Flow) {
+    return storeKey('renewal', vault.fingerprint(interaction.uid, attempt.caller.device ?? ''));
+  }
 
-  /** `method` is the sign-in's name in the audit trail. */
-  async function complete(flow: Flow, method: string, { remember, startedAt }: SignInTerms, prove: Prove) {
-    const terms = { remember, startedAt };
+  /** Takes a proof through the gate, and redirects the browser. `method` is the sign-in's name in the audit trail. */
+  async function complete(flow: Flow, method: string, { remember, startedAt }: SessionOptions, prove: Prove) {
+    // Only these two, since what `resume` passes also holds the rest of the stored sign-in.
+    const options = { remember, startedAt };
     let hasSignedIn = false;
 
     /** Gives where the browser goes next. */
     async function conclude(authentication: Authentication): Promise<string> {
       const { requiredAction } = authentication;
       if (requiredAction) {
-        await pendingSignIns.save(keyOf(flow), method, authentication, terms, PENDING_TTL);
+        await pendingSignIns.save(pendingKeyOf(flow), method, authentication, options, PENDING_TTL);
         return flow.url(STEPS[requiredAction]);
       }
-      const resumePath = await flow.signIn(authentication, terms);
+      const resumePath = await flow.signIn(authentication, options);
       hasSignedIn = true;
       return resumePath;
     }
 
     try {
-      seeOther(flow.ctx, await authenticate(flow.attempt, { method, prove, conclude }));
+      const nextUrl = await authenticate(flow.attempt, { method, prove, conclude });
+      seeOther(flow.ctx, nextUrl);
     } catch (error) {
       // The code that was to pay for the sign-in could not be spent.
       if (hasSignedIn) await flow.undoSignIn();
@@ -57,19 +66,19 @@ export function createSignInCompletion({ authenticate, pendingSignIns, vault }: 
     }
   }
 
-  return {
-    complete,
+  /** Makes the page of a required action. It leads back to the sign-in page unless a sign-in waits for just that action. */
+  function pageFor(action: RequiredAction, serve: (flow: Flow, pending: PendingOnPage) => Promise<void>): Step {
+    return async (flow) => {
+      const pending = await pendingSignIns.find<SessionOptions>(pendingKeyOf(flow));
+      if (pending?.action !== action) return seeOther(flow.ctx, flow.url());
+      return serve(flow, pending);
+    };
+  }
 
-    /** A page for this action. It leads back to the sign-in page unless a sign-in waits for just that. */
-    pageFor:
-      (action: RequiredAction, serve: (flow: Flow, pending: Pending<SignInTerms>) => Promise<void>) =>
-      async (flow: Flow) => {
-        const pending = await pendingSignIns.find<SignInTerms>(keyOf(flow));
-        return pending?.action === action ? serve(flow, pending) : seeOther(flow.ctx, flow.url());
-      },
+  /** Takes a pending sign-in through the gate again. `prove` adds to what it had proved. */
+  function resume(flow: Flow, pending: PendingOnPage, prove: Prove, method = pending.method) {
+    return complete(flow, method, pending.terms, prove);
+  }
 
-    /** Goes through the gate again. `prove` adds to what the pending sign-in had proved. */
-    resume: (flow: Flow, pending: Pending<SignInTerms>, prove: Prove, method = pending.method) =>
-      complete(flow, method, pending.terms, prove),
-  };
+  return { complete, pageFor, resume };
 }

@@ -6,29 +6,36 @@ import type { Failures } from '../http/failures.ts';
 import { ACCOUNT_CLIENT } from '../oauth/clients/entries.ts';
 import type { Views } from './views.ts';
 
+/** The page that a browser sees when its request has failed. */
 export type ErrorPage = ReturnType<typeof createErrorPage>;
 
+/** Makes the error page. `show` draws it, and `catcher` is the middleware that shows it for whatever a route throws. */
 export function createErrorPage(views: Views, clients: ClientList, failures: Failures) {
   /** Where to begin again: the app's own address, from clients.json and never from the request. */
   function wayBack(ctx: Context) {
     if (ctx.query.client_id === ACCOUNT_CLIENT || ctx.path.startsWith('/account')) {
       return { href: `${views.base}/account`, name: views.language(ctx).t('account.title') };
     }
+
     const client = clients.get(String(ctx.query.client_id));
-    const redirect = client?.redirect_uris.find((uri) => /^https?:/.test(uri));
-    const href = client?.client_uri ?? (redirect && new URL(redirect).origin);
-    return href && { href, name: client?.client_name ?? client?.client_id };
+    if (!client) return undefined;
+    const redirect = client.redirect_uris.find((uri) => /^https?:/.test(uri));
+    const href = client.client_uri ?? (redirect && new URL(redirect).origin);
+    return href && { href, name: client.client_name ?? client.client_id };
   }
 
   function describe(ctx: Context, error: unknown) {
     const { t } = views.language(ctx);
     if (error instanceof errors.SessionNotFound) return { title: t('expired.title'), message: t('expired.text') };
+
     const title = t('failure.title');
     if (error instanceof errors.OIDCProviderError) {
       return { title, message: t('error.invalid_request'), detail: `${error.error}: ${error.error_description}` };
     }
     if (!isRefusal(error)) return { title, message: t('error.server_error') };
-    return { title, message: views.explain(ctx, error), detail: error.status === 400 ? error.message : undefined };
+
+    const detail = error.status === 400 ? error.message : undefined;
+    return { title, message: views.explain(ctx, error), detail };
   }
 
   const show = (ctx: Context, error: unknown) =>

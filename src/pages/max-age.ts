@@ -5,7 +5,7 @@
 
 import type { Interaction } from 'oidc-provider';
 
-/** In seconds, or `undefined` if any age will do. */
+/** The greatest age of a sign-in that the request accepts, in seconds, or `undefined` if any age will do. */
 export function maxAgeOf({ params }: Interaction): number | undefined {
   if (String(params.prompt).split(' ').includes('login')) return 0;
   return params.max_age === undefined ? undefined : Number(params.max_age);

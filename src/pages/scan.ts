@@ -1,11 +1,10 @@
 import type { Settings } from '../config/settings.ts';
 import { isRefusal, isTemporary } from '../errors.ts';
 import { qrCodeOf } from '../factors/totp.ts';
-import { ACCOUNT_CLIENT } from '../oauth/clients/entries.ts';
 import type { Scans } from '../signin/scans.ts';
 import type { SignInCompletion } from './complete-sign-in.ts';
-import type { Flow, Step } from './flow.ts';
-import type { Outcome } from './forms.ts';
+import { type Flow, type Step, shownNameOf } from './flow.ts';
+import { asksForJson, type Outcome } from './forms.ts';
 import { earliestProofFor } from './max-age.ts';
 import type { SignInPage } from './sign-in.ts';
 
@@ -17,14 +16,14 @@ interface Parts {
   signInPage: SignInPage;
 }
 
-/** The tab with the QR code. Its script asks for the state as JSON, and posts the form when the app has answered. */
+/** Makes the tab with the QR code. Its script asks for the state as JSON, and posts the form when the app has answered. */
 export function scanStep({ issuer, settings, scans, completion, signInPage }: Parts): Step {
   async function show(flow: Flow, outcome: Outcome = {}) {
     const { client, attempt } = flow;
     const code = await scans.show(flow.interaction.uid, {
       tenantId: attempt.tenantId,
       clientId: client.client_id,
-      clientName: client.client_id === ACCOUNT_CLIENT ? settings.brand.name : (client.client_name ?? client.client_id),
+      clientName: shownNameOf(client) ?? settings.brand.name,
       address: attempt.caller.address,
       agent: attempt.caller.agent,
       notBefore: earliestProofFor(flow.interaction),
@@ -47,12 +46,13 @@ export function scanStep({ issuer, settings, scans, completion, signInPage }: Pa
 
   return async (flow) => {
     const { ctx, interaction } = flow;
-    if (ctx.method === 'POST')
+    if (ctx.method === 'POST') {
       return flow.onForm(
         () => finish(flow),
         (outcome) => show(flow, outcome),
       );
-    if (ctx.get('accept') !== 'application/json') return show(flow);
+    }
+    if (!asksForJson(ctx)) return show(flow);
     ctx.body = { state: await scans.state(interaction.uid) };
   };
 }

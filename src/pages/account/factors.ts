@@ -1,8 +1,9 @@
-import { required } from '../../http/params.ts';
+import { type Params, required } from '../../http/params.ts';
 import type { OwnFactors } from '../../self-service/factors.ts';
-import { enrolBy, enrolmentData } from '../enrolment.ts';
-import { type Forms, seeOther } from '../forms.ts';
+import { beginEnrolment, finishEnrolment } from '../enrolment.ts';
+import type { Forms, Outcome } from '../forms.ts';
 import type { Views } from '../views.ts';
+import { formHandler, redirectAsDone } from './forms.ts';
 import type { Overview } from './overview.ts';
 import type { AccountRequest } from './request.ts';
 
@@ -13,49 +14,38 @@ interface Parts {
   show: Overview;
 }
 
-/** The account page's forms for second factors. */
+/** Makes the handlers of the account page's forms for second factors. */
 export function factorHandlers({ ownFactors, forms, views, show }: Parts) {
-  const showCodes = ({ ctx, url }: AccountRequest, codes: string[] | undefined) =>
-    codes
-      ? views.render(ctx, 'recovery-codes', { codes, next: url() })
-      : seeOther(ctx, url('', { done: 'factorAdded' }));
+  function showRecoveryCodes({ ctx, url }: AccountRequest, codes: string[]) {
+    views.render(ctx, 'recovery-codes', { codes, next: url() });
+  }
 
-  async function showSetUp(request: AccountRequest, outcome = {}) {
+  async function showSetUp(request: AccountRequest, outcome: Outcome = {}) {
     const { ctx, url, tiedTo } = request;
-    views.render(ctx, 'enrol', {
-      ...outcome,
-      ...(await enrolmentData(ownFactors, request)),
-      url,
-      step: 'add-factor',
-      csrf: forms.csrfToken(tiedTo),
-    });
+    const enrolment = await beginEnrolment(ownFactors, request);
+    views.render(ctx, 'enrol', { ...outcome, ...enrolment, url, step: 'add-factor', csrf: forms.csrfToken(tiedTo) });
+  }
+
+  async function add(request: AccountRequest, form: Params) {
+    const newCodes = await finishEnrolment(ownFactors, request, form);
+    if (newCodes) return showRecoveryCodes(request, newCodes);
+    redirectAsDone(request, 'factorAdded');
+  }
+
+  async function remove(request: AccountRequest, form: Params) {
+    await ownFactors.remove(request, required(form, 'id'));
+    redirectAsDone(request, 'factorRemoved');
+  }
+
+  async function renewCodes(request: AccountRequest) {
+    const newCodes = await ownFactors.renewRecoveryCodes(request);
+    showRecoveryCodes(request, newCodes);
   }
 
   return {
-    showSetUp: (request: AccountRequest) => showSetUp(request),
-    add: (request: AccountRequest) =>
-      forms.handle(
-        request.ctx,
-        request.tiedTo,
-        async (form) => showCodes(request, await enrolBy(ownFactors, request, form)),
-        (outcome) => showSetUp(request, outcome),
-      ),
-    remove: (request: AccountRequest) =>
-      forms.handle(
-        request.ctx,
-        request.tiedTo,
-        (form) =>
-          ownFactors
-            .remove(request, required(form, 'id'))
-            .then(() => seeOther(request.ctx, request.url('', { done: 'factorRemoved' }))),
-        (outcome) => show(request, outcome),
-      ),
-    renewCodes: (request: AccountRequest) =>
-      forms.handle(
-        request.ctx,
-        request.tiedTo,
-        async () => showCodes(request, await ownFactors.renewRecoveryCodes(request)),
-        (outcome) => show(request, outcome),
-      ),
+    showSetUp,
+    add: formHandler(forms, add, showSetUp),
+    remove: formHandler(forms, remove, show),
+    renewCodes: formHandler(forms, renewCodes, show),
   };
 }

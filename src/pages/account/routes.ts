@@ -1,5 +1,5 @@
 import type { Router } from '@koa/router';
-import { invalidRequest, isRefusal } from '../../errors.ts';
+import { invalidRequest } from '../../errors.ts';
 import { type Params, required } from '../../http/params.ts';
 import type { OwnFactors } from '../../self-service/factors.ts';
 import type { OwnProfile } from '../../self-service/profile.ts';
@@ -12,10 +12,10 @@ import type { ErrorPage } from '../error-page.ts';
 import { type Forms, seeOther } from '../forms.ts';
 import type { Views } from '../views.ts';
 import { factorHandlers } from './factors.ts';
+import { type AccountAction, formHandler, redirectAsDone } from './forms.ts';
+import { identityHandlers } from './identities.ts';
 import type { Overview } from './overview.ts';
-import type { AccountRequest, SignedIn } from './request.ts';
-
-type Handler = (request: AccountRequest) => Promise<void>;
+import type { AccountHandler, AccountRequest, SignedIn } from './request.ts';
 
 interface Parts {
   ownProfile: OwnProfile;
@@ -31,130 +31,109 @@ interface Parts {
   show: Overview;
 }
 
+/** Sends the user to sign in again before a form whose action would ask for that. */
+function needsRecentSignIn(handle: AccountHandler): AccountHandler {
+  return async (request) => {
+    if (!request.isRecent) return seeOther(request.ctx, request.signInAgainUrl);
+    return handle(request);
+  };
+}
+
+/** Mounts the account page, on which users manage their own account, and the routes of its forms. */
 export function accountRoutes(router: Router, parts: Parts): void {
-  const { ownProfile, ownSignIns, providers, redirects } = parts;
-  const { views, forms, errorPage, onCodeForm, signedIn, show } = parts;
+  const { ownProfile, ownSignIns, views, forms, errorPage, onCodeForm, signedIn, show } = parts;
+  const factors = factorHandlers(parts);
+  const identities = identityHandlers(parts);
 
-  const done = ({ ctx, url }: AccountRequest, what: string) => seeOther(ctx, url('', { done: what }));
-  const onForm =
-    (act: (request: AccountRequest, form: Params) => Promise<void>): Handler =>
-    (request) =>
-      forms.handle(
-        request.ctx,
-        request.tiedTo,
-        (form) => act(request, form),
-        (outcome) => show(request, outcome),
-      );
-  /** Sends the user to sign in again before a form whose action would ask for that. */
-  const sensitive =
-    (handle: Handler): Handler =>
-    async (request) =>
-      request.isRecent ? handle(request) : seeOther(request.ctx, request.signInAgainUrl);
-  // With the user's id, so that a result cannot be picked up by whoever signs in at this browser next.
-  const linkReturnUrl = ({ url, user }: AccountRequest) => url('linked', { user: user.id });
-
-  /** After an action that has ended this session too. */
+  /** Answers an action that has ended this session too. `key` names the texts. */
   function showSignedOut({ ctx, user, url }: AccountRequest, key: string) {
     const { t } = views.language(ctx);
     const back = { href: url('', { tenant_id: user.tenantId }), name: t('account.title') };
     views.render(ctx, 'message', { title: t(`${key}.title`), message: t(`${key}.text`), back });
   }
 
-  const password = onForm(async (request, form) => {
+  async function setPassword(request: AccountRequest, form: Params) {
     await ownProfile.setPassword(request, required(form, 'password'));
     showSignedOut(request, 'account.passwordSet');
-  });
+  }
 
-  const signOutEverywhere = onForm(async (request) => {
-    await ownSignIns.endAll(request);
-    showSignedOut(request, 'account.signedOutEverywhere');
-  });
-
-  const nickname = onForm(async (request, form) => {
+  async function setNickname(request: AccountRequest, form: Params) {
     await ownProfile.change(request, { nickname: form.nickname?.trim() || null });
-    done(request, 'nickname');
-  });
+    redirectAsDone(request, 'nickname');
+  }
 
-  const address =
-    (channel: Channel): Handler =>
-    (request) => {
-      const { ctx, user, caller, tiedTo } = request;
-      const purpose = CHANNELS[channel].address;
-      return onCodeForm(ctx, {
-        channel,
-        tenantId: user.tenantId,
-        purpose,
-        tiedTo,
-        caller,
-        redeem: (credentials) => ownProfile.setAddress(request, credentials).then(() => done(request, purpose)),
-        show: (outcome) => show(request, { ...outcome, channel }),
-      });
-    };
+  /** Sends a code to a new mobile or email, or takes that code and sets the address. */
+  function setAddress(request: AccountRequest, channel: Channel) {
+    const { ctx, user, caller, tiedTo } = request;
+    const purpose = CHANNELS[channel].address;
+    return onCodeForm(ctx, {
+      channel,
+      tenantId: user.tenantId,
+      purpose,
+      tiedTo,
+      caller,
+      async redeem(credentials) {
+        await ownProfile.setAddress(request, credentials);
+        redirectAsDone(request, purpose);
+      },
+      show: (outcome) => show(request, { ...outcome, channel }),
+    });
+  }
 
-  const deleteAccount = onForm(async (request, form) => {
+  async function deleteAccount(request: AccountRequest, form: Params) {
     if (!form.confirm) throw invalidRequest('not_confirmed', 'confirm that the account is to be deleted');
     await ownProfile.delete(request);
+
     const { t } = views.language(request.ctx);
     views.render(request.ctx, 'message', { title: t('account.deleted.title'), message: t('account.deleted.text') });
-  });
-
-  const link = onForm(async (request, form) => {
-    const provider = providers.named(required(form, 'id'));
-    seeOther(request.ctx, await redirects.start(provider, request.caller, linkReturnUrl(request)));
-  });
-
-  const linked: Handler = async (request) => {
-    try {
-      const external = await redirects.result(request.caller, linkReturnUrl(request), { once: true });
-      if (!external) return seeOther(request.ctx, request.url());
-      // The sign-in was recent when they left for the provider.
-      await ownProfile.link({ ...request, isRecent: true }, async () => external);
-      done(request, 'linked');
-    } catch (refusal) {
-      if (!isRefusal(refusal)) throw refusal;
-      await show(request, { refusal });
-    }
-  };
-
-  const unlink = onForm(async (request, form) => {
-    await ownProfile.unlink(request, { providerId: required(form, 'id'), openId: form.openId });
-    done(request, 'unlinked');
-  });
-
-  const end = onForm(async (request, { id = '' }) => {
-    await ownSignIns.end(request, id);
-    done(request, 'signedOut');
-  });
-
-  const withdraw = onForm(async (request, { id = '' }) => {
-    await ownSignIns.withdraw(request, id);
-    done(request, 'withdrawn');
-  });
-
-  const factors = factorHandlers({ ownFactors: parts.ownFactors, forms, views, show });
-  router.get('/account/add-factor', errorPage.catcher, signedIn(sensitive(factors.showSetUp)));
-  router.post('/account/add-factor', errorPage.catcher, signedIn(sensitive(factors.add)));
-
-  const actions = {
-    password: sensitive(password),
-    nickname,
-    mobile: sensitive(address('sms')),
-    email: sensitive(address('email')),
-    delete: sensitive(deleteAccount),
-    'remove-factor': sensitive(factors.remove),
-    'recovery-codes': sensitive(factors.renewCodes),
-    link: sensitive(link),
-    unlink: sensitive(unlink),
-    'end-session': end,
-    'end-grant': end,
-    'sign-out-everywhere': signOutEverywhere,
-    withdraw,
-  };
-  for (const [name, handle] of Object.entries(actions)) {
-    router.post(`/account/${name}`, errorPage.catcher, signedIn(handle));
-    router.get(`/account/${name}`, errorPage.catcher, signedIn(show));
   }
-  router.get('/account/linked', errorPage.catcher, signedIn(linked));
-  router.get('/account', errorPage.catcher, signedIn(show));
+
+  async function endSignIn(request: AccountRequest, { id = '' }: Params) {
+    await ownSignIns.end(request, id);
+    redirectAsDone(request, 'signedOut');
+  }
+
+  async function signOutEverywhere(request: AccountRequest) {
+    await ownSignIns.endAll(request);
+    showSignedOut(request, 'account.signedOutEverywhere');
+  }
+
+  async function withdrawConsent(request: AccountRequest, { id = '' }: Params) {
+    await ownSignIns.withdraw(request, id);
+    redirectAsDone(request, 'withdrawn');
+  }
+
+  const onForm = (act: AccountAction) => formHandler(forms, act, show);
+
+  /** By the path below /account to which each form posts. */
+  const formHandlers: Record<string, AccountHandler> = {
+    password: needsRecentSignIn(onForm(setPassword)),
+    nickname: onForm(setNickname),
+    mobile: needsRecentSignIn((request) => setAddress(request, 'sms')),
+    email: needsRecentSignIn((request) => setAddress(request, 'email')),
+    delete: needsRecentSignIn(onForm(deleteAccount)),
+    'remove-factor': needsRecentSignIn(factors.remove),
+    'recovery-codes': needsRecentSignIn(factors.renewCodes),
+    link: needsRecentSignIn(identities.startLink),
+    unlink: needsRecentSignIn(identities.unlink),
+    'end-session': onForm(endSignIn),
+    'end-grant': onForm(endSignIn),
+    'sign-out-everywhere': onForm(signOutEverywhere),
+    withdraw: onForm(withdrawConsent),
+  };
+
+  function mount(method: 'get' | 'post', path: string, handle: AccountHandler): void {
+    router[method](path, errorPage.catcher, signedIn(handle));
+  }
+
+  mount('get', '/account/add-factor', needsRecentSignIn(factors.showSetUp));
+  mount('post', '/account/add-factor', needsRecentSignIn(factors.add));
+  for (const [name, handle] of Object.entries(formHandlers)) {
+    mount('post', `/account/${name}`, handle);
+    // A refused form leaves this path in the address bar.
+    mount('get', `/account/${name}`, show);
+  }
+  mount('get', '/account/linked', identities.finishLink);
+  mount('get', '/account', show);
   router.get('/', (ctx) => seeOther(ctx, `${views.base}/account${ctx.search}`));
 }

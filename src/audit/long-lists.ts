@@ -1,6 +1,6 @@
 type Details = Record<string, unknown>;
 
-/** Events are stored 200 to a statement, and MySQL 5.7 takes 4 MiB in one. */
+/** The most bytes of one list in an event. Events are stored 200 to a statement, and MySQL 5.7 takes 4 MiB in one. */
 const MOST_BYTES_OF_LIST = 16 * 1024;
 
 /** The first items of a list, as many as fit. */

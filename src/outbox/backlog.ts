@@ -5,6 +5,7 @@ import type { JobStorage } from './storage.ts';
 /** A job that has waited this many seconds has failed at least once, or no server is running. */
 const LONG_WAIT = 60;
 
+/** The job that has waited longest, in the form that the admin API shows. */
 export interface OldestJob {
   kind: string;
   label: string | null;
@@ -14,19 +15,24 @@ export interface OldestJob {
   last_error: string | null;
 }
 
+/** The job that has waited longest, or `null` if none waits. */
 export async function findOldestJob(storage: JobStorage): Promise<OldestJob | null> {
   const job = await storage.oldestWaiting();
   if (!job) return null;
+
+  // Another node's clock may be ahead.
+  const ageMs = Math.max(Date.now() - job.createdAt, 0);
   return {
     kind: job.kind,
     label: job.label,
     created_at: new Date(job.createdAt).toISOString(),
-    age_seconds: Math.max(Math.round((Date.now() - job.createdAt) / 1000), 0),
+    age_seconds: Math.round(ageMs / 1000),
     attempts: job.attempts,
     last_error: job.lastError,
   };
 }
 
+/** Tells an operator which job has waited longest, and why. */
 export function describeOldestJob({ kind, label, age_seconds, attempts, last_error }: OldestJob): string {
   const name = label ? `${kind} (${label})` : kind;
   const waiting = `The oldest waiting job is ${name}, from ${age_seconds} s ago.`;
@@ -34,6 +40,8 @@ export function describeOldestJob({ kind, label, age_seconds, attempts, last_err
   return `${waiting} A running server will do it.`;
 }
 
+/** A warning if the oldest job has waited too long, and otherwise none. */
 export function backlogWarnings(oldest: OldestJob | null): string[] {
-  return oldest && oldest.age_seconds >= LONG_WAIT ? [describeOldestJob(oldest)] : [];
+  if (!oldest || oldest.age_seconds < LONG_WAIT) return [];
+  return [describeOldestJob(oldest)];
 }

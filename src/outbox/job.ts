@@ -12,8 +12,9 @@
  */
 export type FirstTry = 'before_answer' | 'at_once' | 'by_server';
 
+/** A kind of job, with the rules by which jobs of that kind are tried. */
 export interface JobKind<Payload> {
-  /** It is stored, and so never changes. */
+  /** The name is stored with each job, and so never changes. */
   name: string;
   firstTry: FirstTry;
   /** The seconds to wait after this many failed tries, or `undefined` to give up. */
@@ -24,6 +25,7 @@ export interface JobKind<Payload> {
   payload?: Payload;
 }
 
+/** A job that is about to be stored. */
 export interface Job<Payload = unknown> {
   kind: JobKind<Payload>;
   payload: Payload;
@@ -43,7 +45,7 @@ export class JobFailure extends Error {
   override name = 'JobFailure';
   /** Another try would be of no use. */
   readonly isFinal: boolean;
-  /** The receiver has asked for this many seconds of peace. */
+  /** The receiver has asked that the next try wait at least this many seconds. */
   readonly notBefore: number;
 
   constructor(message: string, { isFinal = false, notBefore = 0 } = {}) {
@@ -53,7 +55,10 @@ export class JobFailure extends Error {
   }
 }
 
-/** A user, or else a tenant, as the subject of jobs. */
+/**
+ * Names whom a job or event is about: its user, or else its tenant. A change finds the jobs that it must finish by this
+ * name.
+ */
 export function subjectOf({ userId, tenantId }: { userId?: string; tenantId?: string }): string | undefined {
   if (userId !== undefined) return `user:${userId}`;
   return tenantId === undefined ? undefined : `tenant:${tenantId}`;

@@ -9,13 +9,18 @@ import type { JobFilter, JobStorage, Ledger, StoredJob } from './storage.ts';
 
 /** How long servers leave a `before_answer` job to whoever made the change. */
 const HEAD_START_MS = 2000;
-const PAGE = 100;
+const PAGE_SIZE = 100;
+const ID_BYTES = 16;
+/** As many characters as the database's column holds. */
+const LONGEST_LABEL = 64;
 
 /** Gives stored jobs their first try, where that is this process's to give. It never throws. */
 export type StartJobs = () => Promise<void>;
 
+/** Where a change puts its jobs: see `createOutbox`. */
 export type Outbox = ReturnType<typeof createOutbox>;
 
+/** Stores jobs with their payloads sealed, and runs those whose first try falls to whoever made the change. */
 export function createOutbox(storage: JobStorage, runner: JobRunner, vault: Vault) {
   const underWay = new Set<Promise<unknown>>();
 
@@ -24,17 +29,18 @@ export function createOutbox(storage: JobStorage, runner: JobRunner, vault: Vaul
   function toStored(job: Job): StoredJob {
     const now = Date.now();
     const stored = {
-      id: randomBytes(16).toString('hex'),
+      id: randomBytes(ID_BYTES).toString('hex'),
       kind: job.kind.name,
       lane: job.lane,
       subject: job.subject ?? null,
-      label: job.label?.slice(0, 64) ?? null,
+      label: job.label?.slice(0, LONGEST_LABEL) ?? null,
       sealed: vault.seal(job.payload),
       createdAt: now,
       finishedAt: null,
       lastError: null,
     };
-    // One that we will start is stored as claimed, so that no server sends it too.
+
+    // A job that this process will start is stored as claimed, so that no server runs it too.
     if (isOursToStart(job)) return { ...stored, attempts: 1, dueAt: now + LEASE_MS };
     if (job.kind.firstTry === 'before_answer') return { ...stored, attempts: 0, dueAt: now + HEAD_START_MS };
     return { ...stored, attempts: 0, dueAt: now };
@@ -48,11 +54,13 @@ export function createOutbox(storage: JobStorage, runner: JobRunner, vault: Vaul
   }
 
   return {
-    /** Stores jobs in a transaction. Call what it gives once that transaction is committed. */
+    /** Stores jobs in a transaction. Call the function that it gives once that transaction is committed. */
     async add(ledger: Pick<Ledger, 'addJobs'>, jobs: Job[]): Promise<StartJobs> {
       const stored = jobs.map(toStored);
       await ledger.addJobs(stored);
-      return () => start(stored.filter(({ attempts }) => attempts > 0));
+
+      const claimed = stored.filter(({ attempts }) => attempts > 0);
+      return () => start(claimed);
     },
 
     /**
@@ -61,10 +69,10 @@ export function createOutbox(storage: JobStorage, runner: JobRunner, vault: Vaul
      */
     async finish(which: Pick<JobFilter, 'subject' | 'lane'>): Promise<void> {
       let before: Id | undefined;
-      for (;;) {
-        const jobs = await storage.list({ ...which, state: 'waiting' }, { limit: PAGE, before });
+      while (true) {
+        const jobs = await storage.list({ ...which, state: 'waiting' }, { limit: PAGE_SIZE, before });
         for (const job of jobs) await runner.runNow(job);
-        if (jobs.length < PAGE) return;
+        if (jobs.length < PAGE_SIZE) return;
         before = jobs.at(-1)?.position;
       }
     },

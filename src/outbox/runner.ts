@@ -9,9 +9,12 @@ import type { JobStorage, StoredJob } from './storage.ts';
 /** How long a job stays with a node that has stopped renewing its lease, as after a kill. */
 export const LEASE_MS = 6000;
 const RENEWAL_SECONDS = 2;
-/** For a job that only another release, or a node with other settings, can do. */
+/** How long a job is put off if only another release, or a node with other settings, can do it. */
 const UNKNOWN_KIND_SECONDS = 60;
+/** A failure's message is cut to this many characters, to fit the database's column. */
+const LONGEST_ERROR = 200;
 
+/** What tries jobs: see `createJobRunner`. */
 export type JobRunner = ReturnType<typeof createJobRunner>;
 
 interface Registered {
@@ -19,23 +22,30 @@ interface Registered {
   handler: JobHandler<unknown>;
 }
 
-/** Only a `JobFailure` is known to hold no secret. Any other error is for the log alone. */
-const describe = (error: unknown) => (error instanceof JobFailure ? error.message.slice(0, 200) : 'see the log');
-
-/** In seconds, or `undefined` if the job is to be given up. */
-function delayAfter(error: unknown, job: StoredJob, kind: JobKind<unknown> | undefined): number | undefined {
-  const scheduled = kind ? kind.retryAfter(job.attempts) : UNKNOWN_KIND_SECONDS;
-  if (scheduled === undefined || !(error instanceof JobFailure)) return scheduled;
-  return error.isFinal ? undefined : Math.max(scheduled, error.notBefore);
+/** What is stored of an error. Only a `JobFailure` is known to hold no secret, so any other is for the log alone. */
+function describe(error: unknown): string {
+  return error instanceof JobFailure ? error.message.slice(0, LONGEST_ERROR) : 'see the log';
 }
 
+/** The seconds until a failed job's next try, or `undefined` if it is to be given up. */
+function delayAfter(error: unknown, job: StoredJob, kind: JobKind<unknown> | undefined): number | undefined {
+  const scheduled = kind ? kind.retryAfter(job.attempts) : UNKNOWN_KIND_SECONDS;
+  if (scheduled === undefined) return undefined;
+  if (!(error instanceof JobFailure)) return scheduled;
+  if (error.isFinal) return undefined;
+  return Math.max(scheduled, error.notBefore);
+}
+
+/** Keeps the handler for each kind of job, tries a job with its handler, and stores how that went. */
 export function createJobRunner(storage: JobStorage, vault: Vault, log: Logger) {
   const registered = new Map<string, Registered>();
 
   async function perform(job: StoredJob): Promise<void> {
     const handler = registered.get(job.kind)?.handler;
     if (!handler) throw new JobFailure(`this node cannot do a job of the kind ${job.kind}`);
-    await handler(vault.unseal(job.sealed as string), job.id);
+
+    const payload = vault.unseal(job.sealed as string);
+    await handler(payload, job.id);
   }
 
   async function performUnderLease(job: StoredJob): Promise<void> {
@@ -48,6 +58,7 @@ export function createJobRunner(storage: JobStorage, vault: Vault, log: Logger) 
     }
   }
 
+  /** Ends a job as done, or with `lastError` as given up. */
   function finish(job: StoredJob, lastError?: string): Promise<void> {
     const isKept = registered.get(job.kind)?.kind.isKept;
     return isKept ? storage.finish(job, lastError) : storage.remove(job);
@@ -58,15 +69,17 @@ export function createJobRunner(storage: JobStorage, vault: Vault, log: Logger) 
     const { id, kind, label, attempts } = job;
     const { message, cause } = error as Error;
     const facts = { job: id, kind, label, attempts, why: message, cause: (cause as Error | undefined)?.message };
+
     if (delay === undefined) {
       log.error(facts, 'a job has failed, and is given up');
       return finish(job, describe(error));
     }
     log.warn({ ...facts, retryInSeconds: Math.round(delay) }, 'a job has failed, and will be tried again');
-    await storage.postpone(job, Date.now() + Math.round(delay * 1000), describe(error));
+    const dueAt = Date.now() + Math.round(delay * 1000);
+    await storage.postpone(job, dueAt, describe(error));
   }
 
-  /** If the outcome cannot be stored, the job is tried once more, which does no harm. */
+  /** Waits for a job's outcome to be stored. If that fails, the job is tried once more, which does no harm. */
   async function storeOutcome(job: StoredJob, storing: Promise<void>): Promise<void> {
     try {
       await storing;
@@ -81,6 +94,7 @@ export function createJobRunner(storage: JobStorage, vault: Vault, log: Logger) 
       registered.set(kind.name, { kind, handler: handler as JobHandler<unknown> });
     },
 
+    /** Whether this process has a handler for the kind. */
     canDo: (kind: JobKind<unknown>) => registered.has(kind.name),
 
     /** Does a job whether or not another node has it too, and throws if it fails. The job then stays as it was. */

@@ -1,15 +1,17 @@
+// What the outbox needs of the database.
+
 import type { AuditRecord } from '../audit/event.ts';
 import type { Id } from '../values/id.ts';
 
 /** A job as the database has it. Times are milliseconds since 1970. */
 export interface StoredJob {
-  /** Random. */
+  /** A random id, which stays the same at each try. */
   id: string;
   kind: string;
   lane: string;
   subject: string | null;
   label: string | null;
-  /** The payload, under the master secret. It goes once the job is done. */
+  /** The payload, sealed under the master secret. It is erased once the job is done. */
   sealed: string | null;
   createdAt: number;
   /** When it is next tried. While a node works on the job, this is the end of that node's lease. */
@@ -21,13 +23,16 @@ export interface StoredJob {
   lastError: string | null;
 }
 
-/** `position` puts jobs in the order in which they were stored. */
+/** A stored job with its `position`, which puts jobs in the order in which they were stored. */
 export type ListedJob = StoredJob & { position: Id };
 
+/** The states of a job. A job is `failed` once it has been given up, and `waiting` until then. */
 export const JOB_STATES = ['waiting', 'done', 'failed'] as const;
 
+/** One of the `JOB_STATES`. */
 export type JobState = (typeof JOB_STATES)[number];
 
+/** Which jobs are meant. A job must meet every condition that is given. */
 export interface JobFilter {
   id?: string;
   kind?: string;
@@ -36,21 +41,24 @@ export interface JobFilter {
   state?: JobState;
 }
 
-/** What a change writes beside itself, in its own transaction. */
+/** Where a change stores its audit events and jobs, within the change's own transaction. */
 export interface Ledger {
   addEvents(records: AuditRecord[]): Promise<void>;
   addJobs(jobs: StoredJob[]): Promise<void>;
 }
 
-/** A node has a job for as long as the stored `attempts` are those that it has claimed. */
+/**
+ * The stored jobs. A node that has claimed a job keeps it for as long as the stored `attempts` are those of its claim.
+ */
 export interface JobStorage {
-  /** The newest first. `before` is the last position of the page before. */
+  /** The jobs that match, the newest first. `before` is the last position of the page before. */
   list(filter: JobFilter, page: { limit: number; before?: Id }): Promise<ListedJob[]>;
   oldestWaiting(): Promise<StoredJob | undefined>;
   /** The lanes that have a job which is due. Where none is, it costs one look into an index. */
   dueLanes(): Promise<string[]>;
+  /** A lane's jobs that are due, the most overdue first. */
   dueIn(lane: string, limit: number): Promise<StoredJob[]>;
-  /** Begins another try, with a lease `until` then. Of many callers at once, on any nodes, one gets the job. */
+  /** Begins another try, with a lease that ends at `until`. Of many callers at once, on any nodes, one gets the job. */
   claim(job: StoredJob, until: number): Promise<StoredJob | undefined>;
   /** For a claimed job: extends its lease, or with `lastError` sets the time of its next try. */
   postpone(job: StoredJob, dueAt: number, lastError?: string): Promise<void>;
@@ -62,6 +70,7 @@ export interface JobStorage {
   deleteFinishedBefore(time: number): Promise<void>;
 }
 
+/** Whether a job waits, is done, or has been given up. */
 export function stateOf({ finishedAt, lastError }: StoredJob): JobState {
   if (finishedAt === null) return 'waiting';
   return lastError === null ? 'done' : 'failed';

@@ -7,8 +7,10 @@ import { type JobRunner, LEASE_MS } from './runner.ts';
 import type { JobStorage } from './storage.ts';
 
 const POLL_SECONDS = 1;
-/** Jobs of one lane that one process works on at a time. */
+/** How many jobs of one lane a process works on at a time. */
 const WORKERS_IN_LANE = 4;
+/** How many due jobs a worker tries to claim. Other workers may be quicker, here or on another node. */
+const CANDIDATES = 2 * WORKERS_IN_LANE;
 
 /** How long stopping waits for the tries under way. One that is cut short is tried again when its lease ends. */
 const STOP_MS = 3000;
@@ -18,9 +20,9 @@ export function startWorking(storage: JobStorage, runner: JobRunner, log: Logger
   const workersByLane = new Map<string, Set<Promise<void>>>();
   let isStopped = false;
 
-  /** Others may be quicker, here or on another node, so there are several candidates. */
   async function claimNext(lane: string) {
-    for (const candidate of await storage.dueIn(lane, 2 * WORKERS_IN_LANE)) {
+    const candidates = await storage.dueIn(lane, CANDIDATES);
+    for (const candidate of candidates) {
       const claimed = await storage.claim(candidate, Date.now() + LEASE_MS);
       if (claimed) return claimed;
     }
@@ -40,20 +42,22 @@ export function startWorking(storage: JobStorage, runner: JobRunner, log: Logger
   function addWorker(lane: string): void {
     const workers = workersByLane.get(lane) ?? new Set();
     if (workers.size >= WORKERS_IN_LANE) return;
+
     const worker: Promise<void> = workUntilNoneIsDue(lane)
       .catch((error) => log.warn({ lane, why: error.message }, 'a job could not be claimed'))
       .finally(() => {
         workers.delete(worker);
         if (workers.size === 0) workersByLane.delete(lane);
       });
-    workersByLane.set(lane, workers.add(worker));
+    workers.add(worker);
+    workersByLane.set(lane, workers);
   }
 
   const stopPolling = every(POLL_SECONDS, log, 'waiting jobs could not be read', async () => {
     for (const lane of await storage.dueLanes()) addWorker(lane);
   });
 
-  return async () => {
+  return async function stop() {
     isStopped = true;
     await stopPolling();
     const working = [...workersByLane.values()].flatMap((workers) => [...workers]);

@@ -5,10 +5,12 @@ import { type JobState, type JobStorage, type ListedJob, stateOf } from '../outb
 import type { Id } from '../values/id.ts';
 import { DELIVER, type Webhooks } from './webhooks.ts';
 
+/** The operator's view of the webhooks' jobs: see `createDeliveries`. */
 export type Deliveries = ReturnType<typeof createDeliveries>;
 
 const timeOf = (milliseconds: number) => new Date(milliseconds).toISOString();
 
+/** Lists and retries deliveries. A delivery is the job that posts one event to one endpoint. */
 export function createDeliveries(jobs: JobStorage, webhooks: Webhooks) {
   const kind = DELIVER.name;
 
@@ -27,19 +29,21 @@ export function createDeliveries(jobs: JobStorage, webhooks: Webhooks) {
   }
 
   return {
-    /** The newest first. */
+    /** One page of the deliveries, the newest first. */
     async list({ state, cursor, limit }: { state?: JobState; cursor?: Id; limit: number }) {
       const found = await jobs.list({ kind, state }, { limit: limit + 1, before: cursor });
       const page = found.slice(0, limit);
-      const next_cursor = found.length > limit ? (page.at(-1)?.position ?? null) : null;
-      return { items: page.map(toJson), next_cursor };
+      const hasMore = found.length > limit;
+      const cursorAfterPage = page.at(-1)?.position ?? null;
+      return { items: page.map(toJson), next_cursor: hasMore ? cursorAfterPage : null };
     },
 
-    /** Has one delivery, or with no `id` every one that has not arrived, tried again now. Gives how many those are. */
+    /** Makes one delivery due now, or with no `id` every one that has not arrived. Gives how many those are. */
     async retry(id?: string): Promise<number> {
       const count = await jobs.retry({ kind, id });
-      if (id !== undefined && count === 0)
+      if (id !== undefined && count === 0) {
         throw notFound('delivery_unknown', 'no delivery with that id waits or has failed');
+      }
       return count;
     },
   };

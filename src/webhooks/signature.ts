@@ -2,14 +2,19 @@ import { createHmac } from 'node:crypto';
 import { keyOf, type Webhook } from '../config/webhooks.ts';
 import { epoch } from '../values/time.ts';
 
-/** The headers of Standard Webhooks. `id` is the same at each try, and the timestamp and signature are new. */
+function sign(content: string, secret: string): string {
+  const mac = createHmac('sha256', keyOf(secret)).update(content).digest('base64');
+  return `v1,${mac}`;
+}
+
+/**
+ * The headers that sign a request as Standard Webhooks says. `id` is the same at each try, and the timestamp and signature are
+ * new. While a secret is being rotated, there is a signature under each of the two.
+ */
 export function signedHeaders({ secret, previousSecret }: Webhook, id: string, body: string): Record<string, string> {
   const timestamp = String(epoch());
-  const sign = (key: Buffer) => createHmac('sha256', key).update(`${id}.${timestamp}.${body}`).digest('base64');
+  const content = `${id}.${timestamp}.${body}`;
   const secrets = previousSecret ? [secret, previousSecret] : [secret];
-  return {
-    'webhook-id': id,
-    'webhook-timestamp': timestamp,
-    'webhook-signature': secrets.map((one) => `v1,${sign(keyOf(one))}`).join(' '),
-  };
+  const signatures = secrets.map((each) => sign(content, each));
+  return { 'webhook-id': id, 'webhook-timestamp': timestamp, 'webhook-signature': signatures.join(' ') };
 }

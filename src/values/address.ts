@@ -1,30 +1,52 @@
+// IP addresses: their spelling, the networks that limits count by, and ranges in the settings.
+
 import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
 
-/** One spelling for each IP address, with an IPv4 one never wrapped in IPv6. `undefined` if it is no address. */
+const IPV4_BITS = 32;
+const IPV6_BITS = 128;
+
+/**
+ * The one spelling of an IP address, in which IPv4 is never wrapped in IPv6. A text that is no address gives nothing.
+ */
 export function normalizeAddress(text: string): string | undefined {
   const family = isIP(text);
   if (family === 0) return undefined;
-  return family === 4 ? text : ipaddr.process(text.replace(/%.*/, '')).toString();
+  if (family === 4) return text;
+
+  const withoutZone = text.replace(/%.*/, '');
+  return ipaddr.process(withoutZone).toString();
 }
 
 /** What limits count by: an IPv4 address, or the /64 of an IPv6 one, since one subscriber holds all of it. */
 export function networkOf(address: string): string {
-  if (!address.includes(':')) return address;
-  return `${new ipaddr.IPv6([...ipaddr.IPv6.parse(address).parts.slice(0, 4), 0, 0, 0, 0])}/64`;
+  const isIpv6 = address.includes(':');
+  if (!isIpv6) return address;
+
+  const firstHalf = ipaddr.IPv6.parse(address).parts.slice(0, 4);
+  const network = new ipaddr.IPv6([...firstHalf, 0, 0, 0, 0]);
+  return `${network}/64`;
 }
 
-/** An address, or a range in CIDR notation. `isIP` first, since ipaddr.js also reads "10.1" and "010.0.0.1". */
+/** Whether a text is an address, or a range in CIDR notation. */
 export function isAddressRange(text: string): boolean {
   const [address = '', bits] = text.split('/');
-  return isIP(address) !== 0 && (bits === undefined || ipaddr.isValidCIDR(text));
+  // Node is asked first, since ipaddr.js also reads "10.1" and "010.0.0.1".
+  if (isIP(address) === 0) return false;
+  return bits === undefined || ipaddr.isValidCIDR(text);
 }
 
+/** A single address is the range whose prefix has all of its bits. */
+function parseRange(range: string): [address: ipaddr.IPv4 | ipaddr.IPv6, prefixBits: number] {
+  if (range.includes('/')) return ipaddr.parseCIDR(range);
+
+  const address = ipaddr.process(range);
+  return [address, address.kind() === 'ipv4' ? IPV4_BITS : IPV6_BITS];
+}
+
+/** Gives the test of whether an address lies in one of these ranges, each of which has passed `isAddressRange`. */
 export function addressMatcher(ranges: string[]): (address: string) => boolean {
-  const parsed = ranges.map((range): [ipaddr.IPv4 | ipaddr.IPv6, number] => {
-    if (range.includes('/')) return ipaddr.parseCIDR(range);
-    const address = ipaddr.process(range);
-    return [address, address.kind() === 'ipv4' ? 32 : 128];
-  });
-  return (address) => parsed.length > 0 && ipaddr.subnetMatch(ipaddr.parse(address), { listed: parsed }) === 'listed';
+  const listed = ranges.map(parseRange);
+  if (listed.length === 0) return () => false;
+  return (address) => ipaddr.subnetMatch(ipaddr.parse(address), { listed }) === 'listed';
 }

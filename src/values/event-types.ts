@@ -44,4 +44,5 @@ export const EVENT_TYPES = [
   'backup.restored',
 ] as const;
 
+/** The type of an audit event, such as `user.created`. */
 export type EventType = (typeof EVENT_TYPES)[number];

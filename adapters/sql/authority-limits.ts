@@ -12,15 +12,18 @@ import {
 import type { Overload } from '../../src/accounts/bulk.ts';
 import type { Asker, HolderSurvey, Role } from '../../src/accounts/directory.ts';
 import type { Id } from '../../src/values/id.ts';
+import { chunksOf } from './chunks.ts';
 import type { Sql } from './connection.ts';
-import { chunksOf } from './user-rows.ts';
 
-/** Each of them may have thousands of authorities. */
+/** How many holders' authorities are read in one query. Each holder may have thousands. */
 const HOLDERS_AT_A_TIME = 20;
 /** Up to this many holders are quickly read within the transaction. */
 const FEW_HOLDERS = 2000;
 /** As many rows as one query can count, well within its deadline. */
 const ROWS_SURVEYED_AT_A_TIME = 50_000;
+
+/** Ids start at 0. */
+const BEFORE_ALL_IDS = '-1';
 
 type RoleKey = Pick<Role, 'tenantId' | 'name'>;
 
@@ -48,13 +51,16 @@ export async function findOverloads(sql: Sql, db: Knex, tenantId: Id, userIds: I
   if (userIds.length === 0) return [];
   const scale = await scaleFor(db, tenantId, userIds);
   const ownOf = await ownAuthoritiesOf(sql, db, userIds);
-  return [...ownOf].flatMap(([userId, own]) => {
+
+  const overloads: Overload[] = [];
+  for (const [userId, own] of ownOf) {
     const excess = scale.excessOf(own);
-    return excess ? [{ userId, excess }] : [];
-  });
+    if (excess) overloads.push({ userId, excess });
+  }
+  return overloads;
 }
 
-/** For a user who has just been given an authority. */
+/** Refuses a change that has just given a user an authority, if that has put them past a limit. */
 export async function assertUserFits(sql: Sql, db: Knex, tenantId: Id, userId: Id): Promise<void> {
   const [overload] = await findOverloads(sql, db, tenantId, [userId]);
   if (overload) throw tooManyAuthorities('the user', overload.excess, 'authorities');
@@ -90,34 +96,42 @@ async function surveyPage(sql: Sql, db: Knex, count: number, after: Id): Promise
   return { userIds: rows.map(({ userId }) => userId), end: last?.userId };
 }
 
+/** Those of these users who hold the role. */
+async function holdersAmong(sql: Sql, role: RoleKey, userIds: Id[]): Promise<Id[]> {
+  const rows: { id: Id }[] = await sql.search((db) =>
+    holdersOf(db, role).whereIn('authorities.user_id', userIds).select(sql.id('users.id', 'id')),
+  );
+  return rows.map(({ id }) => id);
+}
+
 /**
- * `allRoles` are those of the tenant as they are about to be. It goes along the table's key with no join, for which PostgreSQL
- * can choose a very slow plan after an import.
+ * Finds the holders of a role who have so many authorities that they may be near a limit. `allRoles` are those of the
+ * tenant as they are about to be. It pages along the table's key with no join, since PostgreSQL can choose a very slow
+ * plan for one after an import.
  */
 export async function surveyHolders(
   sql: Sql,
   role: RoleKey,
   allRoles: Pick<Role, 'name' | 'permissions'>[],
 ): Promise<HolderSurvey> {
-  // With room for other roles that grow before this one is written.
+  // Half of the safe count leaves room for other roles that grow before this one is written.
   const moreThan = Math.floor(createAuthorityScale(allRoles).safeCount() / 2);
+
   const userIds: Id[] = [];
-  let next: Id | undefined = '-1';
+  let next: Id | undefined = BEFORE_ALL_IDS;
   while (next !== undefined) {
     const after: Id = next;
     const page = await sql.search((db) => surveyPage(sql, db, moreThan, after));
     for (const ids of chunksOf(page.userIds)) {
-      const holders: { id: Id }[] = await sql.search((db) =>
-        holdersOf(db, role).whereIn('authorities.user_id', ids).select(sql.id('users.id', 'id')),
-      );
-      userIds.push(...holders.map(({ id }) => id));
+      const holders = await holdersAmong(sql, role, ids);
+      userIds.push(...holders);
     }
     next = page.end;
   }
   return { moreThan, userIds };
 }
 
-/** It stops counting at the limit. */
+/** Refuses a role whose holders have too many authorities in all to be checked. It stops counting at the limit. */
 async function assertHoldersCountable(db: Knex, role: Role): Promise<void> {
   const pastLimit = await holdersOf(db, role)
     .join({ own: 'authorities' }, 'own.user_id', 'users.id')
@@ -126,15 +140,19 @@ async function assertHoldersCountable(db: Knex, role: Role): Promise<void> {
   if (pastLimit) throw holdersTooLarge(role);
 }
 
-/** For a role that has just been given a permission. `allRoles` are those of its tenant. */
-export async function assertHoldersFit(
-  sql: Sql,
-  db: Knex,
-  role: Role,
-  allRoles: Role[],
-  { isConfined }: Asker,
-  survey?: HolderSurvey,
-): Promise<void> {
+/** A role that has just been given a permission. */
+interface GrownRole {
+  role: Role;
+  /** All the roles of its tenant, itself included. */
+  allRoles: Role[];
+  asker: Asker;
+  survey?: HolderSurvey;
+}
+
+/** Refuses a change that has just given a role a permission, if that has put one of its holders past a limit. */
+export async function assertHoldersFit(sql: Sql, db: Knex, grown: GrownRole): Promise<void> {
+  const { role, allRoles, survey } = grown;
+  const { isConfined } = grown.asker;
   if (isConfined) await assertHoldersCountable(db, role);
 
   const scale = createAuthorityScale(allRoles);
@@ -144,8 +162,8 @@ export async function assertHoldersFit(
   const suspects = isSurveyed ? survey.userIds : await withMoreThan(sql, db, holdersOf(db, role), safeCount);
 
   let compared = 0;
-  for (let from = 0; from < suspects.length; from += HOLDERS_AT_A_TIME) {
-    const ownOf = await ownAuthoritiesOf(sql, db, suspects.slice(from, from + HOLDERS_AT_A_TIME));
+  for (const userIds of chunksOf(suspects, HOLDERS_AT_A_TIME)) {
+    const ownOf = await ownAuthoritiesOf(sql, db, userIds);
     for (const [userId, own] of ownOf) {
       const excess = scale.excessOf(own);
       if (excess) throw tooManyAuthorities(`with the role ${role.name}, user ${userId}`, excess, 'permissions');

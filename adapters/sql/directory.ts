@@ -8,6 +8,7 @@ import { createRoles } from './roles.ts';
 import { createTenants } from './tenants.ts';
 import { createUsers } from './users.ts';
 
+/** The lasting records in SQL: users, and all that belongs to them. */
 export const createDirectory = (sql: Sql): Directory => ({
   users: createUsers(sql),
   identities: createIdentities(sql),

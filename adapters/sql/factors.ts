@@ -1,17 +1,22 @@
 import type { Knex } from 'knex';
 import type { Factor, Factors } from '../../src/accounts/directory.ts';
-import type { Sql } from './connection.ts';
+import { changesRow, type Sql, writeInTransaction } from './connection.ts';
 import { lockUser } from './user-lock.ts';
 
-export const factorRow = ({ userId, createdAt, ...same }: Factor) => ({
-  ...same,
-  user_id: userId,
-  created_at: createdAt,
-});
+/** The row that stores a factor. */
+export function factorRow({ userId, createdAt, ...sameName }: Factor) {
+  return { ...sameName, user_id: userId, created_at: createdAt };
+}
 
-const hasFactor = async (db: Knex, user_id: string) =>
-  Boolean(await db('factors').where({ user_id }).whereNot({ type: 'recovery' }).first('type'));
+const factorsOf = (db: Knex, userId: string) => db('factors').where({ user_id: userId });
 
+/** Whether the user has an authenticator or a passkey. */
+async function hasFactor(db: Knex, userId: string): Promise<boolean> {
+  const row = await factorsOf(db, userId).whereNot({ type: 'recovery' }).first('type');
+  return row !== undefined;
+}
+
+/** Users' second factors in SQL. Adding and removing one user's factors take turns, by the lock on that user. */
 export function createFactors(sql: Sql): Factors {
   async function select(filter: (query: Knex.QueryBuilder) => Knex.QueryBuilder): Promise<Factor[]> {
     const rows: Factor[] = await sql.read((db) =>
@@ -22,39 +27,40 @@ export function createFactors(sql: Sql): Factors {
     return rows.map((row) => ({ ...row, counter: Number(row.counter), createdAt: Number(row.createdAt) }));
   }
 
-  /** Changes to one user's factors take turns. */
-  const withUser = <T>(id: string, work: (trx: Knex.Transaction, stamp: string | undefined) => Promise<T>) =>
-    sql.write((db) => db.transaction(async (trx) => work(trx, await lockUser(trx, id))));
-
   return {
     listFor: (userIds) => select((query) => query.whereIn('user_id', userIds)),
     findPasskeys: (id) => select((query) => query.where({ id, type: 'passkey' })),
 
     add: (user, factors, replacing = []) =>
-      withUser(user.id, async (trx, stamp) => {
-        if (stamp !== user.stamp || (await hasFactor(trx, user.id)) !== user.hasFactor) return false;
-        await trx('factors').where({ user_id: user.id }).whereIn('type', replacing).delete();
+      writeInTransaction(sql, async (trx) => {
+        const stamp = await lockUser(trx, user.id);
+        if (stamp !== user.stamp) return false;
+
+        const hasFactorNow = await hasFactor(trx, user.id);
+        if (hasFactorNow !== user.hasFactor) return false;
+
+        await factorsOf(trx, user.id).whereIn('type', replacing).delete();
         await trx('factors').insert(factors.map(factorRow));
         return true;
       }),
 
-    advance: async ({ userId, id }, counter) =>
-      (await sql.write((db) =>
-        db('factors').where({ user_id: userId, id }).where('counter', '<', counter).update({ counter }),
-      )) > 0,
+    advance: ({ userId, id }, counter) =>
+      changesRow(sql, (db) => factorsOf(db, userId).where({ id }).where('counter', '<', counter).update({ counter })),
 
-    remove: (user_id, id, { ifStamp } = {}) =>
-      sql.write((db) =>
-        db.transaction(async (trx) => {
-          await lockUser(trx, user_id, ifStamp);
-          const removed = await trx('factors').where({ user_id, id }).delete();
-          if (!(await hasFactor(trx, user_id))) await trx('factors').where({ user_id }).delete();
-          return removed > 0;
-        }),
-      ),
+    remove: (userId, id, { ifStamp } = {}) =>
+      writeInTransaction(sql, async (trx) => {
+        await lockUser(trx, userId, ifStamp);
+        const rowCount = await factorsOf(trx, userId).where({ id }).delete();
 
-    async removeAll(user_id) {
-      await withUser(user_id, async (trx) => trx('factors').where({ user_id }).delete());
-    },
+        const hasOnlyRecoveryCodes = !(await hasFactor(trx, userId));
+        if (hasOnlyRecoveryCodes) await factorsOf(trx, userId).delete();
+        return rowCount > 0;
+      }),
+
+    removeAll: (userId) =>
+      writeInTransaction(sql, async (trx) => {
+        await lockUser(trx, userId);
+        await factorsOf(trx, userId).delete();
+      }),
   };
 }

@@ -1,8 +1,8 @@
 import type { Knex } from 'knex';
-import type { Identities } from '../../src/accounts/directory.ts';
+import type { Identities, IdentityFilter } from '../../src/accounts/directory.ts';
 import type { Identity, User } from '../../src/accounts/user.ts';
 import { conflict } from '../../src/errors.ts';
-import type { Sql } from './connection.ts';
+import { type Sql, writeInTransaction } from './connection.ts';
 import { lockUser } from './user-lock.ts';
 
 /** Inserts the row unless its key exists, and then insists that it is this user's. */
@@ -11,15 +11,17 @@ async function claim(trx: Knex.Transaction, table: string, key: Record<string, s
     .insert({ ...key, user_id: userId })
     .onConflict(Object.keys(key))
     .ignore();
-  if (!(await trx(table).where(key).where({ user_id: userId }).first('tenant_id'))) {
-    throw conflict('identity_taken', 'that identity is linked to another user');
-  }
+
+  const ownRow = await trx(table).where(key).where({ user_id: userId }).first('tenant_id');
+  if (!ownRow) throw conflict('identity_taken', 'that identity is linked to another user');
 }
 
+/** Links an identity to a user, and refuses if its openId or its unionId is another user's in the tenant. */
 export async function insertIdentity(trx: Knex.Transaction, user: Pick<User, 'id' | 'tenantId'>, identity: Identity) {
   const key = { tenant_id: user.tenantId, provider_id: identity.providerId, open_id: identity.openId };
   await claim(trx, 'identities', key, user.id);
   if (identity.unionId === undefined) return;
+
   await claim(trx, 'identity_unions', { tenant_id: user.tenantId, union_id: identity.unionId }, user.id);
   await trx('identities').where(key).update({ union_id: identity.unionId });
 }
@@ -30,6 +32,36 @@ interface IdentityRow {
   union_id: string | null;
 }
 
+function isNamed(row: IdentityRow, { providerId, openId }: IdentityFilter): boolean {
+  if (row.provider_id !== providerId) return false;
+  return openId === undefined || row.open_id === openId;
+}
+
+/** Sorts a user's identities into those that go and those that stay. An identity goes with any that shares its unionId. */
+function splitForUnlink(rows: IdentityRow[], which: IdentityFilter) {
+  const namedUnionIds = new Set(rows.filter((row) => isNamed(row, which)).map((row) => row.union_id));
+  const sharesUnionId = (row: IdentityRow) => Boolean(row.union_id) && namedUnionIds.has(row.union_id);
+  const goes = (row: IdentityRow) => isNamed(row, which) || sharesUnionId(row);
+  return { going: rows.filter(goes), staying: rows.filter((row) => !goes(row)) };
+}
+
+/** Does `Identities.unlink`. */
+async function unlink(trx: Knex.Transaction, userId: string, which: IdentityFilter, keepOneOf?: string[]) {
+  const ownRowsIn = (table: string) => trx(table).where({ user_id: userId });
+
+  await lockUser(trx, userId);
+  const rows: IdentityRow[] = await ownRowsIn('identities').select('provider_id', 'open_id', 'union_id');
+  const { going, staying } = splitForUnlink(rows, which);
+  if (keepOneOf && !staying.some((row) => keepOneOf.includes(row.provider_id))) return false;
+
+  for (const { provider_id, open_id } of going) await ownRowsIn('identities').where({ provider_id, open_id }).delete();
+
+  const stayingUnionIds = staying.flatMap((row) => row.union_id ?? []);
+  await ownRowsIn('identity_unions').whereNotIn('union_id', stayingUnionIds).delete();
+  return true;
+}
+
+/** The links between users and their identities, in SQL. A second table keeps each unionId to one user of a tenant. */
 export function createIdentities(sql: Sql): Identities {
   async function listForAll(userIds: string[]) {
     const rows = await sql.read((db) =>
@@ -38,45 +70,29 @@ export function createIdentities(sql: Sql): Identities {
         .orderBy(['provider_id', 'open_id'])
         .select(sql.id('user_id', 'userId'), 'provider_id as providerId', 'open_id as openId', 'union_id as unionId'),
     );
+
     const byUser = new Map<string, Identity[]>(userIds.map((id) => [id, []]));
-    for (const { userId, unionId, ...identity } of rows)
-      byUser.get(userId)?.push(unionId === null ? identity : { ...identity, unionId });
+    for (const { userId, providerId, openId, unionId } of rows) {
+      const identity = unionId === null ? { providerId, openId } : { providerId, openId, unionId };
+      byUser.get(userId)?.push(identity);
+    }
     return byUser;
   }
 
   return {
     listForAll,
-    listFor: async (userId) => (await listForAll([userId])).get(userId) ?? [],
+
+    async listFor(userId) {
+      const byUser = await listForAll([userId]);
+      return byUser.get(userId) ?? [];
+    },
 
     link: (user, identity, { ifStamp } = {}) =>
-      sql.write((db) =>
-        db.transaction(async (trx) => {
-          await lockUser(trx, user.id, ifStamp);
-          await insertIdentity(trx, user, identity);
-        }),
-      ),
+      writeInTransaction(sql, async (trx) => {
+        await lockUser(trx, user.id, ifStamp);
+        await insertIdentity(trx, user, identity);
+      }),
 
-    unlink: (userId, { providerId, openId }, keepOneOf) =>
-      sql.write((db) =>
-        db.transaction(async (trx) => {
-          await lockUser(trx, userId);
-          const owned = (table: string) => trx(table).where({ user_id: userId });
-          const all: IdentityRow[] = await owned('identities').select('provider_id', 'open_id', 'union_id');
-          const named = all.filter((row) => row.provider_id === providerId && row.open_id === (openId ?? row.open_id));
-          const goes = (row: IdentityRow) =>
-            named.some((one) => one === row || (one.union_id && one.union_id === row.union_id));
-          const kept = all.filter((row) => !goes(row));
-          if (keepOneOf && !kept.some((row) => keepOneOf.includes(row.provider_id))) return false;
-          for (const { provider_id, open_id } of all.filter(goes))
-            await owned('identities').where({ provider_id, open_id }).delete();
-          await owned('identity_unions')
-            .whereNotIn(
-              'union_id',
-              kept.flatMap((row) => row.union_id ?? []),
-            )
-            .delete();
-          return true;
-        }),
-      ),
+    unlink: (userId, which, keepOneOf) => writeInTransaction(sql, (trx) => unlink(trx, userId, which, keepOneOf)),
   };
 }

@@ -3,7 +3,10 @@ import { SetupError } from '../../src/errors.ts';
 import type { Inspection } from '../../src/state/store.ts';
 import type { Sql } from './connection.ts';
 
-/** Each table with one of its columns. Listed here, since MySQL's catalogue hides those that we have no right to. */
+/**
+ * Each of Menshen's tables, with one of its columns. They are listed here, since MySQL's catalogue hides those that we
+ * have no right to.
+ */
 export const TABLES = {
   tenants: 'name',
   departments: 'name',
@@ -42,23 +45,26 @@ async function attempt(what: string, statement: PromiseLike<unknown>): Promise<v
 
 async function tryRights(trx: Knex.Transaction): Promise<void> {
   for (const [table, column] of Object.entries(TABLES)) {
-    const none = () => trx(table).whereRaw('1 = 0');
-    await attempt(`SELECT from ${table}`, none().select(column));
+    const noRows = () => trx(table).whereRaw('1 = 0');
+    await attempt(`SELECT from ${table}`, noRows().select(column));
     await attempt(`INSERT into ${table}`, trx.raw('INSERT INTO ?? SELECT * FROM ?? WHERE 1 = 0', [table, table]));
-    await attempt(`UPDATE ${table}`, none().update({ [column]: trx.ref(column) }));
-    await attempt(`DELETE from ${table}`, none().delete());
+    await attempt(`UPDATE ${table}`, noRows().update({ [column]: trx.ref(column) }));
+    await attempt(`DELETE from ${table}`, noRows().delete());
   }
   // Only a real row needs the id's sequence, the binary log, and an encoding that has Chinese.
   await attempt('write an audit event', trx('audit_events').insert({ at: 0, type: '门神 🚪' }));
 }
 
+/** The server's time, in seconds since 1970. */
 const NOW = { postgres: 'extract(epoch from clock_timestamp())', mysql: 'UNIX_TIMESTAMP()' };
 
+/** Tries every right that Menshen needs, in a transaction that it rolls back, and reads the server's clock. */
 export async function inspectDatabase({ knex, dialect }: Sql): Promise<Inspection> {
   const trx = await knex.transaction();
   try {
     await tryRights(trx);
     if (dialect === 'sqlite') return { warnings: [] };
+
     const { now } = await trx.first(trx.raw(`${NOW[dialect]} AS ??`, ['now']));
     return { clockAhead: Number(now) * 1000 - Date.now(), warnings: [] };
   } finally {

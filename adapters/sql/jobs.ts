@@ -1,6 +1,7 @@
 import type { Knex } from 'knex';
 import type { JobFilter, JobStorage, ListedJob, StoredJob } from '../../src/outbox/storage.ts';
-import type { Sql } from './connection.ts';
+import { chunksOf } from './chunks.ts';
+import { changesRow, type Sql } from './connection.ts';
 import { deleteBefore } from './sweep.ts';
 
 /** The `due_at` of a finished job, which puts it last in every index. */
@@ -9,13 +10,13 @@ const NEVER = Number.MAX_SAFE_INTEGER;
 const ROWS_AT_A_TIME = 50;
 const RETRIES_AT_A_TIME = 500;
 
-function toRow({ createdAt, dueAt, finishedAt, lastError, ...same }: StoredJob) {
-  return { ...same, created_at: createdAt, due_at: dueAt, finished_at: finishedAt, last_error: lastError };
+function toRow({ createdAt, dueAt, finishedAt, lastError, ...sameName }: StoredJob) {
+  return { ...sameName, created_at: createdAt, due_at: dueAt, finished_at: finishedAt, last_error: lastError };
 }
 
+/** Stores new jobs, within the transaction of the change that owes them. */
 export async function insertJobs(db: Knex, jobs: StoredJob[]): Promise<void> {
-  for (let from = 0; from < jobs.length; from += ROWS_AT_A_TIME)
-    await db('jobs').insert(jobs.slice(from, from + ROWS_AT_A_TIME).map(toRow));
+  for (const chunk of chunksOf(jobs, ROWS_AT_A_TIME)) await db('jobs').insert(chunk.map(toRow));
 }
 
 function matching(db: Knex, { state, ...columns }: JobFilter): Knex.QueryBuilder {
@@ -23,13 +24,18 @@ function matching(db: Knex, { state, ...columns }: JobFilter): Knex.QueryBuilder
   for (const [column, value] of Object.entries(columns)) {
     if (value !== undefined) query.where(column, value);
   }
-  // Not by `finished_at`, whose index would be chosen for a subject's few jobs too, and may have a long backlog.
+
+  // Waiting jobs are not found by `finished_at`. The database would then use that column's index for a subject's few jobs
+  // too, and the index may have a long backlog.
   if (state === 'waiting') query.where('due_at', '<', NEVER);
   if (state === 'done') query.whereNotNull('finished_at').whereNull('last_error');
   if (state === 'failed') query.whereNotNull('finished_at').whereNotNull('last_error');
   return query;
 }
 
+/**
+ * The outbox's jobs in SQL. A job is claimed by a conditional UPDATE, since SQLite and MySQL 5.7 have no SKIP LOCKED.
+ */
 export function createJobStorage(sql: Sql): JobStorage {
   async function select(query: Knex.QueryBuilder): Promise<ListedJob[]> {
     const rows: ListedJob[] = await query
@@ -56,7 +62,8 @@ export function createJobStorage(sql: Sql): JobStorage {
       const read = filter.subject || filter.lane ? sql.read : sql.search;
       return read((db) => {
         const query = matching(db, filter).orderBy('jobs.position', 'desc').limit(limit);
-        return select(before === undefined ? query : query.where('jobs.position', '<', before));
+        if (before !== undefined) query.where('jobs.position', '<', before);
+        return select(query);
       });
     },
 
@@ -73,8 +80,10 @@ export function createJobStorage(sql: Sql): JobStorage {
       if (!anyDue) return [];
 
       const lanes: string[] = [];
-      for (let next = await laneAfter(''); next; next = await laneAfter(next.lane)) {
+      let next = await laneAfter('');
+      while (next) {
         if (Number(next.due_at) <= now) lanes.push(next.lane);
+        next = await laneAfter(next.lane);
       }
       return lanes;
     },
@@ -86,10 +95,10 @@ export function createJobStorage(sql: Sql): JobStorage {
 
     async claim(job, until) {
       const attempts = job.attempts + 1;
-      const claimed = await sql.write((db) =>
+      const isClaimed = await changesRow(sql, (db) =>
         unchanged(db, job).where('due_at', '<=', Date.now()).update({ attempts, due_at: until }),
       );
-      return claimed > 0 ? { ...job, attempts, dueAt: until } : undefined;
+      return isClaimed ? { ...job, attempts, dueAt: until } : undefined;
     },
 
     async postpone(job, dueAt, lastError) {
@@ -98,30 +107,31 @@ export function createJobStorage(sql: Sql): JobStorage {
 
     async finish(job, lastError) {
       const finished = { due_at: NEVER, finished_at: Date.now() };
-      // A success counts even if another try has begun meanwhile. A job that was given up keeps its payload, for a retry.
-      await sql.write((db) =>
-        lastError === undefined
-          ? db('jobs')
-              .where({ id: job.id })
-              .update({ ...finished, sealed: null, last_error: null })
-          : unchanged(db, job).update({ ...finished, last_error: lastError }),
-      );
+      if (lastError === undefined) {
+        // A success counts even if another try has begun meanwhile.
+        const done = { ...finished, sealed: null, last_error: null };
+        await sql.write((db) => db('jobs').where({ id: job.id }).update(done));
+      } else {
+        // A job that is given up keeps its payload, so that an operator can retry it.
+        await sql.write((db) => unchanged(db, job).update({ ...finished, last_error: lastError }));
+      }
     },
 
     async remove({ id }) {
       await sql.write((db) => db('jobs').where({ id }).delete());
     },
 
-    // In batches that hold no lock for long, since an endpoint that was down for days may have very many.
+    // This goes in batches that hold no lock for long, since an endpoint that was down for days may have very many.
     async retry(filter) {
       const unsent = (db: Knex) => matching(db, filter).whereNotNull('sealed');
       let retried = 0;
       let after = 0;
-      for (;;) {
+      while (true) {
         const positions: number[] = await sql.search((db) =>
           unsent(db).where('position', '>', after).orderBy('position').limit(RETRIES_AT_A_TIME).pluck('position'),
         );
         if (positions.length === 0) return retried;
+
         retried += await sql.write((db) =>
           unsent(db).whereIn('position', positions).update({ due_at: Date.now(), finished_at: null }),
         );

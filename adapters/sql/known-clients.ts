@@ -1,6 +1,7 @@
 import type { KnownClients } from '../../src/database.ts';
 import type { Sql } from './connection.ts';
 
+/** The history of client ids in SQL. */
 export function createKnownClients(sql: Sql): KnownClients {
   return {
     async list() {

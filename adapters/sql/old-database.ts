@@ -1,3 +1,6 @@
+// Reading the database of an old system, for an import. All is read in one read-only snapshot, with every value as text.
+
+import type { TypeCastField } from 'mysql2';
 import { BULK_SIZE } from '../../src/accounts/bulk.ts';
 import type { DatabaseServer } from '../../src/config/database.ts';
 import type { Batch, Column, OldDatabase, OldTable } from '../../src/database-import/old-database.ts';
@@ -6,6 +9,8 @@ import { explainConnection } from '../tls.ts';
 import { mysqlConnection, postgresConnection, settleTls } from './servers.ts';
 
 type Connection = Pick<OldDatabase, 'stream' | 'close'>;
+
+const CONNECT_TIMEOUT_MS = 10_000;
 
 /** A row for each column: its table and that table's comment, its name, type and comment, and its keys. */
 const CATALOGUE = {
@@ -27,6 +32,24 @@ const CATALOGUE = {
     ORDER BY t.relname, a.attnum`,
 };
 
+type CatalogueRow = [
+  table: string,
+  tableComment: string | null,
+  name: string,
+  type: string,
+  comment: string | null,
+  isKey: string | null,
+  references: string | null,
+];
+
+const MYSQL_OPENING = [
+  // The server gives up on a reader that is slow, as we are while plain passwords are hashed.
+  'SET SESSION net_write_timeout = 3600',
+  'SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY',
+  'START TRANSACTION WITH CONSISTENT SNAPSHOT',
+];
+
+/** The kind of a column, by the name of its type. Any other type is text. */
 const KINDS: [RegExp, Column['kind']][] = [
   [/^bool/, 'boolean'],
   [/^bit/, 'bit'],
@@ -34,26 +57,44 @@ const KINDS: [RegExp, Column['kind']][] = [
   [/^(date|timestamp)/, 'time'],
 ];
 
+/** The listener for a connection's errors. With none, they would end the process. The query that they hit fails too. */
+function ignoreError(): void {}
+
 async function connectPostgres(server: DatabaseServer): Promise<Connection> {
   const { default: pg } = await import('pg');
-  const types = { getTypeParser: () => (text: string) => text };
-  const client = new pg.Client({ connectionTimeoutMillis: 10_000, ...postgresConnection(server, '.'), types });
-  await client.on('error', () => {}).connect();
+  const asText = { getTypeParser: () => (text: string) => text };
+  const client = new pg.Client({
+    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    ...postgresConnection(server, '.'),
+    types: asText,
+  });
+  client.on('error', ignoreError);
+  await client.connect();
   await client.query('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY');
-  return {
-    async *stream(select) {
-      // The extended protocol takes one statement, so a plan cannot end the transaction and then write.
-      const declaration = { text: `DECLARE old_rows NO SCROLL CURSOR FOR ${select}`, queryMode: 'extended' };
-      await client.query(declaration);
-      for (let more = true; more; ) {
-        const { fields, rows } = await client.query({ text: `FETCH ${BULK_SIZE} FROM old_rows`, rowMode: 'array' });
-        more = rows.length === BULK_SIZE;
-        yield { columns: fields.map(({ name }) => name), rows };
-      }
-      await client.query('CLOSE old_rows');
-    },
-    close: () => client.end(),
-  };
+
+  async function* stream(select: string): AsyncGenerator<Batch> {
+    // The extended protocol takes one statement, so a plan cannot end the transaction and then write.
+    const declaration = { text: `DECLARE old_rows NO SCROLL CURSOR FOR ${select}`, queryMode: 'extended' };
+    await client.query(declaration);
+
+    let mayHaveMore = true;
+    while (mayHaveMore) {
+      const { fields, rows } = await client.query({ text: `FETCH ${BULK_SIZE} FROM old_rows`, rowMode: 'array' });
+      mayHaveMore = rows.length === BULK_SIZE;
+      yield { columns: fields.map(({ name }) => name), rows };
+    }
+    await client.query('CLOSE old_rows');
+  }
+
+  return { stream, close: () => client.end() };
+}
+
+/** A BIT comes as bytes, and is read as the number in the last of them. */
+function mysqlValueAsText(field: TypeCastField): string | null {
+  if (field.type !== 'BIT') return field.string('utf8');
+
+  const lastByte = field.buffer()?.at(-1);
+  return lastByte?.toString() ?? null;
 }
 
 async function connectMysql(server: DatabaseServer): Promise<Connection> {
@@ -62,57 +103,73 @@ async function connectMysql(server: DatabaseServer): Promise<Connection> {
     ...(mysqlConnection(server, '.') as object),
     flags: ['-LOCAL_FILES'],
     rowsAsArray: true,
-    typeCast: (field) => (field.type === 'BIT' ? (field.buffer()?.at(-1)?.toString() ?? null) : field.string('utf8')),
+    typeCast: mysqlValueAsText,
   });
-  connection.on('error', () => {});
-  // The server gives up on a reader that is slow, as we are while plain passwords are hashed.
-  for (const statement of [
-    'SET SESSION net_write_timeout = 3600',
-    'SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY',
-    'START TRANSACTION WITH CONSISTENT SNAPSHOT',
-  ])
-    await connection.promise().query(statement);
-  return {
-    async *stream(select) {
-      const batch: Batch = { columns: [], rows: [] };
-      const query = connection.query(select).on('fields', (fields: { name: string }[] = []) => {
-        batch.columns = fields.map(({ name }) => name);
-      });
-      const rows = query.stream();
-      const abort = (error: Error) => rows.destroy(error);
-      connection.once('error', abort);
-      for await (const row of rows)
-        if (batch.rows.push(row) === BULK_SIZE) yield { ...batch, rows: batch.rows.splice(0) };
-      connection.off('error', abort);
-      yield batch;
-    },
-    close: async () => connection.destroy(),
-  };
+  connection.on('error', ignoreError);
+  for (const statement of MYSQL_OPENING) await connection.promise().query(statement);
+
+  async function* stream(select: string): AsyncGenerator<Batch> {
+    let columns: string[] = [];
+    const query = connection.query(select).on('fields', (fields: { name: string }[] = []) => {
+      columns = fields.map(({ name }) => name);
+    });
+    const incoming = query.stream();
+    const abort = (error: Error) => incoming.destroy(error);
+    connection.once('error', abort);
+
+    let rows: Batch['rows'] = [];
+    for await (const row of incoming) {
+      rows.push(row);
+      if (rows.length < BULK_SIZE) continue;
+      yield { columns, rows };
+      rows = [];
+    }
+    connection.off('error', abort);
+    yield { columns, rows };
+  }
+
+  return { stream, close: async () => connection.destroy() };
 }
 
+async function openConnection(given: DatabaseServer): Promise<Connection> {
+  try {
+    const server = await settleTls(given, '.');
+    const connect = given.dialect === 'mysql' ? connectMysql : connectPostgres;
+    return await connect(server);
+  } catch (error) {
+    throw new SetupError(`Cannot open the old database: ${explainConnection(error as NodeJS.ErrnoException)}`);
+  }
+}
+
+function kindOf(type: string): Column['kind'] {
+  const found = KINDS.find(([pattern]) => pattern.test(type));
+  return found?.[1] ?? 'text';
+}
+
+function addColumn(tables: Map<string, OldTable>, row: CatalogueRow): void {
+  const [tableName, tableComment, name, type, comment, isKey, references] = row;
+  const table = tables.get(tableName) ?? { name: tableName, comment: tableComment ?? '', columns: [] };
+  table.columns.push({
+    name,
+    kind: kindOf(type),
+    comment: comment ?? '',
+    isKey: isKey === '1',
+    references: references ?? undefined,
+  });
+  tables.set(tableName, table);
+}
+
+/** Opens an old system's MySQL or PostgreSQL database for reading. */
 export async function connectToOld(given: DatabaseServer): Promise<OldDatabase> {
   const { dialect } = given;
-  const connection = await settleTls(given, '.')
-    .then(dialect === 'mysql' ? connectMysql : connectPostgres)
-    .catch((error) => Promise.reject(new SetupError(`Cannot open the old database: ${explainConnection(error)}`)));
+  const connection = await openConnection(given);
 
   async function tables(): Promise<OldTable[]> {
-    const found = new Map<string, OldTable>();
+    const byName = new Map<string, OldTable>();
     for await (const { rows } of connection.stream(CATALOGUE[dialect])) {
-      for (const [table, tableComment, name, type, comment, isKey, references] of rows as string[][]) {
-        const own = found.get(table as string) ?? { name: table as string, comment: tableComment ?? '', columns: [] };
-        const kind = KINDS.find(([pattern]) => pattern.test(String(type)))?.[1] ?? 'text';
-        own.columns.push({
-          name: name as string,
-          kind,
-          comment: comment ?? '',
-          isKey: isKey === '1',
-          references: references ?? undefined,
-        });
-        found.set(own.name, own);
-      }
+      for (const row of rows) addColumn(byName, row as CatalogueRow);
     }
-    return [...found.values()];
+    return [...byName.values()];
   }
 
   return { dialect, tables, ...connection };

@@ -1,27 +1,34 @@
 import type { Knex } from 'knex';
 import type { RegisteredClients } from '../../src/database.ts';
 import { DEFAULT_TENANT } from '../../src/values/id.ts';
-import type { Sql } from './connection.ts';
+import { type Sql, writeInTransaction } from './connection.ts';
+import { lockTenant } from './tenant-lock.ts';
 
+const liveClients = (db: Knex) => db('registered_clients').where('expires_at', '>', Date.now());
+
+/** The clients that have registered themselves, in SQL. An expired one stays in the table until it is swept. */
 export function createRegisteredClients(sql: Sql): RegisteredClients {
-  const live = (db: Knex) => db('registered_clients').where('expires_at', '>', Date.now());
   return {
-    find: async (client_id) => (await sql.read((db) => live(db).where({ client_id }).first('sealed')))?.sealed,
+    async find(clientId) {
+      const row = await sql.read((db) => liveClients(db).where({ client_id: clientId }).first('sealed'));
+      return row?.sealed;
+    },
 
-    add: (client_id, sealed, expires_at, most) =>
-      sql.write((db) =>
-        db.transaction(async (trx) => {
-          // Registrations take turns at a row that always exists, so that the cap holds exactly.
-          await trx('tenants').where({ id: DEFAULT_TENANT }).forUpdate().first('enabled');
-          const [counted] = await live(trx).count({ total: '*' });
-          if (Number(counted?.total) >= most) return false;
-          await trx('registered_clients').insert({ client_id, sealed, expires_at });
-          return true;
-        }),
-      ),
+    add: (clientId, sealed, expiresAt, most) =>
+      writeInTransaction(sql, async (trx) => {
+        // Registrations take turns at a row that always exists, so that the cap holds exactly.
+        await lockTenant(trx, DEFAULT_TENANT);
+        const [counted] = await liveClients(trx).count({ total: '*' });
+        if (Number(counted?.total) >= most) return false;
 
-    async keepUntil(client_id, expires_at) {
-      await sql.write((db) => db('registered_clients').where({ client_id }).update({ expires_at }));
+        await trx('registered_clients').insert({ client_id: clientId, sealed, expires_at: expiresAt });
+        return true;
+      }),
+
+    async keepUntil(clientId, expiresAt) {
+      await sql.write((db) =>
+        db('registered_clients').where({ client_id: clientId }).update({ expires_at: expiresAt }),
+      );
     },
   };
 }

@@ -1,4 +1,6 @@
-// sqlite3's installer takes a prebuilt binary without trying it, and that binary needs a newer glibc than many systems have.
+// Loading the sqlite3 driver, and building it from source where it does not load. Its installer takes a prebuilt binary
+// without trying it, and that binary needs a newer glibc than many systems have.
+
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync } from 'node:fs';
@@ -9,6 +11,10 @@ import { SetupError } from '../../src/errors.ts';
 const require = createRequire(import.meta.url);
 const BINARY = join('build', 'Release', 'node_sqlite3.node');
 
+/** How much of a failed build's output is shown. */
+const MOST_ERROR_LINES = 3;
+const LONGEST_ERROR_LINE = 200;
+
 const LINUX_COMMANDS: [RegExp, string][] = [
   [/alpine/, 'apk add python3 make g++'],
   [/debian|ubuntu/, 'sudo apt-get install python3 make g++'],
@@ -17,16 +23,16 @@ const LINUX_COMMANDS: [RegExp, string][] = [
   [/arch/, 'sudo pacman -S python make gcc'],
 ];
 
-/** `osRelease` is the text of /etc/os-release. */
+/** The command that installs Python and a C++ compiler on this system. `osRelease` is the text of /etc/os-release. */
 export function compilerCommand(platform: string, osRelease: string): string {
   if (platform === 'darwin') return 'xcode-select --install';
   if (platform === 'win32') {
     return 'winget install Python.Python.3.12\n  winget install Microsoft.VisualStudio.2022.BuildTools --override "--passive --wait --add Microsoft.VisualStudio.Workload.VCTools --includeRecommended"';
   }
-  const family = osRelease.match(/^ID(_LIKE)?=.*/gm)?.join() ?? '';
-  return (
-    LINUX_COMMANDS.find(([names]) => names.test(family))?.[1] ?? "(your system's packages of python3, make and g++)"
-  );
+
+  const idLines = osRelease.match(/^ID(_LIKE)?=.*/gm)?.join() ?? '';
+  const known = LINUX_COMMANDS.find(([distributions]) => distributions.test(idLines));
+  return known?.[1] ?? "(your system's packages of python3, make and g++)";
 }
 
 function cannotBuild(cause: string): SetupError {
@@ -38,7 +44,10 @@ It needs Python and a C++ compiler. Install them, and start again:
 With "database" set to PostgreSQL or MySQL, Menshen needs neither.`);
 }
 
-/** npm's own suits this Node. The one that sqlite3 brings along is left out where Node is too old for it. */
+/**
+ * Finds node-gyp. npm's own suits this Node, and the one that sqlite3 brings along is left out where Node is too old
+ * for it.
+ */
 function findNodeGyp(packageDir: string): string {
   const bin = dirname(process.execPath);
   const paths = [join(bin, '../lib/node_modules/npm'), join(bin, 'node_modules/npm'), packageDir];
@@ -47,6 +56,15 @@ function findNodeGyp(packageDir: string): string {
   } catch {
     throw cannotBuild('  node-gyp, which comes with npm, was not found.');
   }
+}
+
+/** The lines of node-gyp's output that say why it failed. */
+function explainFailure(output: string, exitCode: number | null): string {
+  const errors = output.split('\n').filter((line) => /error:|No such file|not found/i.test(line));
+  if (errors.length === 0) return `  node-gyp ended with ${exitCode}.`;
+
+  const shown = errors.slice(0, MOST_ERROR_LINES).map((line) => `  ${line.slice(0, LONGEST_ERROR_LINE)}`);
+  return shown.join('\n');
 }
 
 async function compile(dir: string, nodeGyp: string): Promise<void> {
@@ -59,33 +77,31 @@ async function compile(dir: string, nodeGyp: string): Promise<void> {
     env: { ...process.env, PATH },
     stdio: ['ignore', 'ignore', 'pipe'],
   });
+
   let output = '';
   child.stderr.setEncoding('utf8').on('data', (text) => {
     output += text;
   });
-  const [code] = await once(child, 'close');
-  if (code === 0) return;
-  const errors = output.split('\n').filter((line) => /error:|No such file|not found/i.test(line));
-  throw cannotBuild(
-    errors
-      .slice(0, 3)
-      .map((line) => `  ${line.slice(0, 200)}`)
-      .join('\n') || `  node-gyp ended with ${code}.`,
-  );
+  const [exitCode] = await once(child, 'close');
+  if (exitCode !== 0) throw cannotBuild(explainFailure(output, exitCode));
 }
 
-/** Builds in a copy and then moves the binary, so that two processes at once, or a killed one, leave nothing half made. */
-async function rebuild(packageDir: string): Promise<void> {
-  let copy: string;
+function makeBuildDirectory(packageDir: string): string {
   try {
-    copy = mkdtempSync(join(packageDir, 'rebuild-'));
+    return mkdtempSync(join(packageDir, 'rebuild-'));
   } catch {
     throw new SetupError(`sqlite3 cannot be rebuilt, since ${packageDir} is not writable. As its owner, run there:
   npm_config_build_from_source=sqlite3 npm run install`);
   }
+}
+
+/** Builds in a copy and then moves the binary, so that two processes at once, or a killed one, leave nothing half made. */
+async function rebuild(packageDir: string): Promise<void> {
+  const copy = makeBuildDirectory(packageDir);
   try {
-    for (const part of ['binding.gyp', 'deps', 'src'])
+    for (const part of ['binding.gyp', 'deps', 'src']) {
       cpSync(join(packageDir, part), join(copy, part), { recursive: true });
+    }
     await compile(copy, findNodeGyp(packageDir));
     mkdirSync(dirname(join(packageDir, BINARY)), { recursive: true });
     renameSync(join(copy, BINARY), join(packageDir, BINARY));
@@ -99,7 +115,8 @@ export async function loadSqlite(): Promise<unknown> {
   try {
     return require('sqlite3');
   } catch (error) {
-    const cause = (error as Error).message.split('\n')[0]?.replace(/^\S+\.node: |\. Tried:$/g, '');
+    const [firstLine] = (error as Error).message.split('\n');
+    const cause = firstLine?.replace(/^\S+\.node: |\. Tried:$/g, '');
     process.stderr.write(
       `sqlite3 does not load on this machine (${cause}). Rebuilding it, once: this takes 2 to 5 minutes.\n`,
     );

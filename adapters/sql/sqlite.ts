@@ -6,6 +6,7 @@ import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Knex } from 'knex';
 import { STORE_DEADLINE_MS } from '../../src/state/watchdog.ts';
+import { isSqliteBusy } from './faults.ts';
 import { loadSqlite } from './sqlite-build.ts';
 
 type Done = (error: Error | null, rows?: unknown[]) => void;
@@ -31,13 +32,22 @@ interface Query {
   context?: object;
 }
 
-interface Dialect {
+/** The methods of knex's own client for sqlite3 that we override. */
+interface StockClient {
   acquireRawConnection(): Promise<Connection>;
   destroyRawConnection(connection: Connection): Promise<void>;
   _query(connection: Connection, query: Query): Promise<unknown>;
 }
 
+/** The mode of a file that only its owner can read. */
+export const PRIVATE_FILE = 0o600;
+/** The mode of a directory that only its owner can enter. */
+export const PRIVATE_DIRECTORY = 0o700;
+
+/** How many prepared statements a connection keeps. */
 const MOST_PREPARED = 200;
+const MOST_TRIES_TO_CONFIGURE = 10;
+const CONFIGURE_RETRY_MS = 50;
 
 const PRAGMAS = `
   PRAGMA busy_timeout = ${STORE_DEADLINE_MS};
@@ -46,71 +56,103 @@ const PRAGMAS = `
   PRAGMA wal_autocheckpoint = 10000;
   PRAGMA foreign_keys = ON;`;
 
-const configure = (connection: Connection) =>
-  new Promise<void>((resolve, reject) => connection.exec(PRAGMAS, (error) => (error ? reject(error) : resolve())));
+function runPragmas(connection: Connection): Promise<void> {
+  return new Promise((resolve, reject) => {
+    connection.exec(PRAGMAS, (error) => (error ? reject(error) : resolve()));
+  });
+}
 
-const finalize = async (statement: Promise<Statement> | undefined) => {
-  const prepared = await statement?.catch(() => undefined);
-  if (prepared) await new Promise<void>((resolve) => prepared.finalize(resolve));
-};
+/** This tries again by itself, since switching a new file to WAL does not wait for another process that is doing the same. */
+async function configure(connection: Connection): Promise<void> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await runPragmas(connection);
+    } catch (error) {
+      if (attempt === MOST_TRIES_TO_CONFIGURE || !isSqliteBusy(error)) throw error;
+      await sleep(CONFIGURE_RETRY_MS);
+    }
+  }
+}
 
-/** knex prepares each query anew, which costs more than most of ours take to run. */
+/** Frees a prepared statement. One that failed to be prepared needs nothing. */
+async function finalize(preparing: Promise<Statement>): Promise<void> {
+  const statement = await preparing.catch(() => undefined);
+  if (statement) await new Promise<void>((resolve) => statement.finalize(resolve));
+}
+
+function dropOldest(prepared: Map<string, Promise<Statement>>): void {
+  const [oldest] = prepared;
+  if (!oldest) return;
+
+  const [sql, statement] = oldest;
+  prepared.delete(sql);
+  void finalize(statement);
+}
+
+/** The connection's prepared statement for this SQL. knex prepares each query anew, which costs more than most take to run. */
 function prepareOnce(connection: Connection, sql: string): Promise<Statement> {
   connection.prepared ??= new Map();
   const { prepared } = connection;
   const known = prepared.get(sql);
   if (known) return known;
 
-  const [oldest] = prepared;
-  if (oldest && prepared.size >= MOST_PREPARED && prepared.delete(oldest[0])) void finalize(oldest[1]);
+  if (prepared.size >= MOST_PREPARED) dropOldest(prepared);
+
   const preparing = new Promise<Statement>((resolve, reject) => {
-    const statement = connection.prepare(sql, (error) =>
-      error && prepared.delete(sql) ? reject(error) : resolve(statement),
-    );
+    const statement = connection.prepare(sql, (error) => {
+      if (!error) return resolve(statement);
+      prepared.delete(sql);
+      reject(error);
+    });
   });
   prepared.set(sql, preparing);
   return preparing;
 }
 
+function runStatement(statement: Statement, bindings: unknown[]): Promise<unknown[] | undefined> {
+  return new Promise((resolve, reject) => {
+    statement.all(bindings, (error, rows) => {
+      if (!error) return resolve(rows);
+      // A write that met a lock stays open until it is reset, and meanwhile the connection commits nothing.
+      statement.reset(() => reject(error));
+    });
+  });
+}
+
 async function runPrepared(connection: Connection, query: Query): Promise<Query> {
   const statement = await prepareOnce(connection, query.sql);
-  query.response = await new Promise((resolve, reject) =>
-    // A write that met a lock stays open until it is reset, and meanwhile the connection commits nothing.
-    statement.all(query.bindings ?? [], (error, rows) =>
-      error ? statement.reset(() => reject(error)) : resolve(rows),
-    ),
-  );
-  // Where knex looks for the id of an inserted row, which we never ask for.
+  query.response = await runStatement(statement, query.bindings ?? []);
+  // This is where knex looks for the id of an inserted row, which we never ask for.
   query.context = {};
   return query;
 }
 
-function createDialect() {
-  const Stock: new () => Dialect = createRequire(import.meta.url)('knex/lib/dialects/sqlite3/index.js');
+/** Reads and upserts can run as prepared statements, since their callers need no count of the rows that changed. */
+function canRunPrepared({ method, sql }: Query): boolean {
+  const isRead = method === 'select' || method === 'first';
+  const isUpsert = method === 'insert' && sql.includes(' do update ');
+  return isRead || isUpsert;
+}
+
+/** knex's client for sqlite3, with our pragmas, with prepared statements, and with transactions that lock at once. */
+function createClientClass() {
+  const Stock: new () => StockClient = createRequire(import.meta.url)('knex/lib/dialects/sqlite3/index.js');
 
   return class extends Stock {
     override async acquireRawConnection() {
       const connection = await super.acquireRawConnection();
-      // Switching a new file to WAL does not wait for another process that is doing the same.
-      for (let attempt = 1; ; attempt++) {
-        try {
-          await configure(connection);
-          return connection;
-        } catch (error) {
-          if (attempt === 10 || (error as NodeJS.ErrnoException).code !== 'SQLITE_BUSY') throw error;
-          await sleep(50);
-        }
-      }
+      await configure(connection);
+      return connection;
     }
 
     override async destroyRawConnection(connection: Connection) {
-      await Promise.all([...(connection.prepared?.values() ?? [])].map(finalize));
+      const statements = [...(connection.prepared?.values() ?? [])];
+      await Promise.all(statements.map(finalize));
       return super.destroyRawConnection(connection);
     }
 
     override _query(connection: Connection, query: Query) {
-      const isBatchWrite = query.method === 'insert' && query.sql.includes(' do update ');
-      if (query.method === 'select' || query.method === 'first' || isBatchWrite) return runPrepared(connection, query);
+      if (canRunPrepared(query)) return runPrepared(connection, query);
       // A transaction that takes the write lock late fails, instead of waiting, when another process has written.
       if (query.sql === 'BEGIN;') query.sql = 'BEGIN IMMEDIATE;';
       return super._query(connection, query);
@@ -118,25 +160,36 @@ function createDialect() {
   };
 }
 
+/**
+ * Makes an empty file that only its owner can read, and throws if the file exists. SQLite would let everyone read a file that
+ * it made itself, and gives its journals the mode of the file.
+ */
+function createPrivateFile(filename: string): void {
+  closeSync(openSync(filename, 'wx', PRIVATE_FILE));
+}
+
+/** knex's configuration for an SQLite file. It makes the file if there is none. */
 export async function sqliteConfig(filename: string): Promise<Knex.Config> {
   await loadSqlite();
-  // SQLite would let everyone read a file that it made, and gives its journals the mode of the file.
-  mkdirSync(dirname(filename), { recursive: true, mode: 0o700 });
+
+  mkdirSync(dirname(filename), { recursive: true, mode: PRIVATE_DIRECTORY });
   try {
-    closeSync(openSync(filename, 'wx', 0o600));
+    createPrivateFile(filename);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
   }
+
   return {
-    client: createDialect() as unknown as typeof Knex.Client,
+    client: createClientClass() as unknown as typeof Knex.Client,
     connection: { filename },
     useNullAsDefault: true,
     pool: { min: 1, max: 1 },
   };
 }
 
+/** Writes a consistent copy of an SQLite database to a file that does not exist yet. */
 export async function copyDatabase(knex: Knex, file: string): Promise<void> {
-  closeSync(openSync(file, 'wx', 0o600));
+  createPrivateFile(file);
   try {
     await knex.raw('VACUUM INTO ?', [file]);
   } catch (error) {

@@ -2,7 +2,7 @@ import type { Knex } from 'knex';
 import type { Transact, Transaction } from '../../src/accounts/commit.ts';
 import { STORE_DEADLINE_MS } from '../../src/state/watchdog.ts';
 import { insertEvents } from './audit.ts';
-import type { Sql } from './connection.ts';
+import { type Sql, writeInTransaction } from './connection.ts';
 import { createDirectory } from './directory.ts';
 import { insertJobs } from './jobs.ts';
 
@@ -16,16 +16,15 @@ export function within(sql: Sql, trx: Knex.Transaction): Transaction {
   };
 }
 
+/** Gives the function that runs a change in one transaction. A change that misses its deadline is rolled back. */
 export function createTransact(sql: Sql): Transact {
-  return (work) => {
+  return function transact(work) {
     const deadline = performance.now() + STORE_DEADLINE_MS;
-    return sql.write((db) =>
-      db.transaction(async (trx) => {
-        const result = await work(within(sql, trx));
-        // The caller has had a 503 by now, and may have moved on. The change must not land behind their back.
-        if (performance.now() >= deadline) throw new Error('the transaction has missed its deadline');
-        return result;
-      }),
-    );
+    return writeInTransaction(sql, async (trx) => {
+      const result = await work(within(sql, trx));
+      // Past the deadline, the caller has had a 503, and may have moved on. The change must not land behind their back.
+      if (performance.now() >= deadline) throw new Error('the transaction has missed its deadline');
+      return result;
+    });
   };
 }

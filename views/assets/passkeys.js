@@ -1,25 +1,33 @@
-// By hand, since older browsers that have passkeys lack the methods that read and write them as JSON.
+// Runs the forms that use or add a passkey. It converts the options and the credential by hand, since older browsers that
+// have passkeys lack the methods that read and write them as JSON.
 
-const toBytes = (text) =>
-  Uint8Array.from(atob(text.replaceAll('-', '+').replaceAll('_', '/')), (char) => char.charCodeAt(0));
+function fromBase64Url(text) {
+  const binary = atob(text.replaceAll('-', '+').replaceAll('_', '/'));
+  return Uint8Array.from(binary, (char) => char.charCodeAt(0));
+}
 
-const toText = (bytes) =>
-  bytes
-    ? btoa(String.fromCharCode(...new Uint8Array(bytes)))
-        .replaceAll('+', '-')
-        .replaceAll('/', '_')
-        .replaceAll('=', '')
-    : undefined;
+function toBase64Url(bytes) {
+  if (!bytes) return undefined;
+  const base64 = btoa(String.fromCharCode(...new Uint8Array(bytes)));
+  return base64.replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '');
+}
 
-const readOptions = (json) =>
-  JSON.parse(json, function (name, value) {
-    // The relying party's id is a host, and it alone of those with an id has neither a type nor a displayName.
-    return name === 'challenge' || (name === 'id' && (this.type || this.displayName)) ? toBytes(value) : value;
+/** Whether this member of an object in the options stands for bytes. */
+function isBinary(owner, name) {
+  if (name === 'challenge') return true;
+  // A credential has a type, and a user a displayName. The relying party has neither, and its id is a host.
+  return name === 'id' && Boolean(owner.type || owner.displayName);
+}
+
+function readOptions(json) {
+  return JSON.parse(json, function (name, value) {
+    return isBinary(this, name) ? fromBase64Url(value) : value;
   });
+}
 
 function writeCredential({ id, type, response }) {
   const parts = ['clientDataJSON', 'attestationObject', 'authenticatorData', 'signature', 'userHandle'];
-  const written = Object.fromEntries(parts.map((name) => [name, toText(response[name])]));
+  const written = Object.fromEntries(parts.map((name) => [name, toBase64Url(response[name])]));
   return JSON.stringify({
     id,
     rawId: id,
@@ -29,16 +37,24 @@ function writeCredential({ id, type, response }) {
   });
 }
 
+/** Whether the browser can offer passkeys among the suggestions for this page's username. */
+async function canSuggestPasskeys() {
+  if (!document.querySelector('[autocomplete~=webauthn]')) return false;
+  return PublicKeyCredential.isConditionalMediationAvailable?.();
+}
+
 async function offer(form) {
+  // A browser runs one request at a time, so a new one ends the one that waits.
   let waiting;
-  async function ask(more) {
+
+  async function ask(options) {
     waiting?.abort();
     waiting = new AbortController();
     const publicKey = readOptions(form.dataset.options);
     const credential = await navigator.credentials[form.dataset.passkey]({
       publicKey,
       signal: waiting.signal,
-      ...more,
+      ...options,
     });
     form.elements.credential.value = writeCredential(credential);
     form.submit();
@@ -51,13 +67,10 @@ async function offer(form) {
       note.textContent = note.dataset.failed;
     }),
   );
-  // Among the username's suggestions. Nobody has asked for it, so it fails in silence.
-  if (
-    document.querySelector('[autocomplete~=webauthn]') &&
-    (await PublicKeyCredential.isConditionalMediationAvailable?.()) &&
-    !waiting
-  )
-    ask({ mediation: 'conditional' }).catch(() => {});
+
+  const canSuggest = await canSuggestPasskeys();
+  // Nobody has asked for the suggestion, so it fails in silence.
+  if (canSuggest && !waiting) ask({ mediation: 'conditional' }).catch(() => {});
 }
 
 if (window.PublicKeyCredential) document.querySelectorAll('[data-passkey]').forEach(offer);

@@ -5,10 +5,19 @@ const INTERVAL_MS = 1000;
 const form = document.getElementById('by-scan');
 const status = form.querySelector('[role=status]');
 
+async function fetchState() {
+  const response = await fetch(form.action, { headers: { accept: 'application/json' } }).catch(() => {});
+  const answer = await response?.json().catch(() => {});
+  if (answer?.state !== undefined) return answer.state;
+
+  // A failure of the network or the server may pass. Any other answer means that the request is gone.
+  const mayPass = !response || response.status >= 500;
+  return mayPass ? 'waiting' : 'expired';
+}
+
 async function poll() {
   if (form.hidden) return;
-  const response = await fetch(form.action, { headers: { accept: 'application/json' } }).catch(() => {});
-  const { state = response?.status < 500 ? 'expired' : 'waiting' } = (await response?.json().catch(() => {})) ?? {};
+  const state = await fetchState();
   if (state === 'allowed' || state === 'denied') return form.submit();
 
   form.dataset.state = state;

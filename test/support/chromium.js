@@ -1,11 +1,10 @@
-import axe from 'axe-core';
 import { expect } from 'chai';
-import { chromium } from 'playwright-core';
 import { findProgram, needs, shared } from './processes.js';
 
 export const PHONE = { viewport: { width: 360, height: 740 } };
 
 const sharedBrowser = shared(async () => {
+  const { chromium } = await import('playwright-core');
   const browser = await chromium.launch({
     executablePath: findProgram('chromium'),
     args: ['--disable-gpu', '--disable-quic'],
@@ -13,12 +12,17 @@ const sharedBrowser = shared(async () => {
   return { browser, stop: () => browser.close() };
 });
 
-/** Gives the enclosing suite a way to open tabs. A test fails if a page breaks its CSP, throws, or calls another host. */
+/**
+ * Gives the enclosing suite a way to open tabs, and marks that suite as slow. A test fails if a page breaks its CSP,
+ * throws, or calls another host.
+ */
 export function useChromium() {
-  const [contexts, faults] = [[], []];
-  before(function () {
+  const contexts = [];
+  const faults = [];
+  const { parent: suite } = before(function () {
     needs(this, 'chromium');
   });
+  suite.title += ' @slow';
   afterEach(async () => {
     await Promise.all(contexts.splice(0).map((context) => context.close()));
     expect(faults.splice(0)).to.eql([]);
@@ -42,6 +46,7 @@ export function useChromium() {
 
 /** No violation of axe's rules, and nothing that sticks out of the screen. */
 export async function expectAccessible(page) {
+  const { default: axe } = await import('axe-core');
   await page.evaluate(axe.source);
   const { violations } = await page.evaluate('axe.run({ preload: false })');
   expect(

@@ -9,14 +9,14 @@ export const MAIN = `${ROOT}dist/src/cli/main.js`;
 
 const idleRunners = [];
 
-async function runInRunner(args, input) {
+async function runInRunner(args, { input, env, cwd, secondsAhead }) {
   const runner =
     idleRunners.pop() ??
     launch(process.execPath, [`${ROOT}test/support/command-runner.js`], { stdio: ['ignore', 'ignore', 'pipe', 'ipc'] });
   const { child } = runner;
   const holds = [child, child.channel, child.stderr];
   for (const hold of holds) hold.ref();
-  child.send({ args, input });
+  child.send({ args, input, env, cwd, secondsAhead });
   const [result] = await Promise.race([once(child, 'message'), runner.exited.then(() => [])]);
   if (!result) throw new Error(`menshen ${args.join(' ')} crashed: ${runner.stderr}`);
   for (const hold of holds) hold.unref();
@@ -25,13 +25,22 @@ async function runInRunner(args, input) {
 }
 
 /** Runs the built command in a process of its own, as `bin.menshen` does. */
-const cliAlone = (home, args, { env, ...options } = {}) =>
+const cliAlone = (home, args, { alone, env, ...options }) =>
   run(process.execPath, [MAIN, ...args, '--home', home], { env: { ...process.env, ...env }, ...options });
 
-/** The same, but in a process that has loaded the program already, unless the command needs more of its own than `input`. */
-export function cli(home, args, { input, ...options } = {}) {
-  const isPlain = args[0] !== 'serve' && Object.keys(options).length === 0 && !Buffer.isBuffer(input);
-  return isPlain ? runInRunner([...args, '--home', home], input) : cliAlone(home, args, { input, ...options });
+/** Node reads some variables only as it starts, and a runner's input is text. */
+function needsOwnProcess({ alone, input, env = {}, cwd, secondsAhead, ...spawnOptions }) {
+  const setsUpNode = Object.keys(env).some((name) => /^(NODE_|TZ$|LANG$|LC_)/.test(name));
+  return alone || setsUpNode || Buffer.isBuffer(input) || Object.keys(spawnOptions).length > 0;
+}
+
+/**
+ * Runs a command to its end, and gives its `code`, `stdout` and `stderr`. It runs in a process that has loaded the
+ * program already, unless it needs a new one or `alone` is set. For a server that will start, use `serve`.
+ * `secondsAhead` moves the command's clock, in a process that is not new.
+ */
+export function cli(home, args, options = {}) {
+  return needsOwnProcess(options) ? cliAlone(home, args, options) : runInRunner([...args, '--home', home], options);
 }
 
 export async function cliJson(home, args, options) {

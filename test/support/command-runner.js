@@ -19,7 +19,14 @@ process.exit = (code) => {
   throw new Error('exited');
 };
 
-process.on('message', async ({ args, input }) => {
+const usualEnv = process.env;
+const usualCwd = process.cwd();
+const realNow = Date.now;
+
+process.on('message', async ({ args, input, env, cwd, secondsAhead = 0 }) => {
+  Date.now = () => realNow() + secondsAhead * 1000;
+  process.env = { ...usualEnv, ...env };
+  process.chdir(cwd ?? usualCwd);
   output = { stdout: '', stderr: '' };
   Object.defineProperty(process, 'stdin', {
     configurable: true,

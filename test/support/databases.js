@@ -3,7 +3,8 @@ import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
 import mysql from 'mysql2/promise';
 import pg from 'pg';
-import { eventually, findProgram, freePort, launch, run, shared, tempDir } from './processes.js';
+import { migrate } from './migrated.js';
+import { eventually, findProgram, freePort, launch, onlyOnce, run, shared, tempDir } from './processes.js';
 
 const NOBODY = 65_534;
 let databases = 0;
@@ -38,9 +39,9 @@ export async function startPostgres(args = []) {
     },
     query,
     stop: () => service.process.stop('SIGINT'),
-    async createDatabase() {
+    async createDatabase(template = 'template1') {
       const name = `test${databases++}`;
-      await query(`CREATE DATABASE ${name}`);
+      await query(`CREATE DATABASE ${name} TEMPLATE ${template}`);
       return `${url}/${name}`;
     },
   };
@@ -55,6 +56,10 @@ export async function startMariadb(args = []) {
     `--tmpdir=${tempDir()}`,
     `--user=${userInfo().username}`,
     '--innodb-log-file-size=16M',
+    // No test cuts the power, and making tables is otherwise mostly waiting for the disk.
+    '--debug-no-sync',
+    '--innodb-flush-method=nosync',
+    '--innodb-file-per-table=0',
   ];
   await mustRun(findProgram('mariadb-install-db'), [
     ...common,
@@ -96,3 +101,39 @@ const sharedMariadb = shared(startMariadb);
 
 export const freshPostgres = async () => (await sharedPostgres()).createDatabase();
 export const freshMariadb = async () => (await sharedMariadb()).createDatabase();
+
+const nameOf = (url) => new URL(url).pathname.slice(1);
+
+const postgresTemplate = onlyOnce(async () => {
+  const url = await freshPostgres();
+  await migrate(url);
+  return nameOf(url);
+});
+
+/** A new PostgreSQL database that has had every migration. */
+export const migratedPostgres = async () => (await sharedPostgres()).createDatabase(await postgresTemplate());
+
+/** The statements that copy a migrated database, since MariaDB has no templates. */
+const mariadbTemplate = onlyOnce(async () => {
+  const url = await freshMariadb();
+  await migrate(url);
+
+  const connection = await mysql.createConnection({ uri: url, rowsAsArray: true });
+  const statements = ['SET foreign_key_checks = 0'];
+  const [tables] = await connection.query('SHOW TABLES');
+  for (const [table] of tables) {
+    const [[[, createTable]]] = await connection.query('SHOW CREATE TABLE ??', [table]);
+    statements.push(createTable, mysql.format('INSERT INTO ?? SELECT * FROM ??.??', [table, nameOf(url), table]));
+  }
+  await connection.end();
+  return statements.join(';');
+});
+
+/** A new MariaDB database that has had every migration. */
+export async function migratedMariadb() {
+  const statements = await mariadbTemplate();
+  const url = await freshMariadb();
+  const connection = await mysql.createConnection({ uri: url, multipleStatements: true });
+  await connection.query(statements).finally(() => connection.end());
+  return url;
+}

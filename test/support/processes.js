@@ -117,16 +117,21 @@ export async function run(program, args, { input, ...options } = {}) {
   return { code, stdout: handle.stdout, stderr: handle.stderr };
 }
 
-/** Starts something the first time it is asked for, and stops it after the last test. */
-export function shared(start) {
-  let started;
+/** A function that calls `make` the first time, and gives the same result from then on. */
+export function onlyOnce(make) {
+  let made;
   return () => {
-    started ??= start().then((service) => {
-      cleanUps.push(() => service.stop());
-      return service;
-    });
-    return started;
+    made ??= make();
+    return made;
   };
 }
+
+/** Starts something the first time it is asked for, and stops it after the last test. */
+export const shared = (start) =>
+  onlyOnce(async () => {
+    const service = await start();
+    cleanUps.push(() => service.stop());
+    return service;
+  });
 
 export const stopShared = () => Promise.all(cleanUps.map((stop) => stop()));

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { subscribe } from 'node:diagnostics_channel';
 import { expect } from 'chai';
 import { drawCaptcha } from '../../src/codes/captcha-image.ts';
 import { loadSettings } from '../../src/config/home.ts';
@@ -6,8 +7,20 @@ import { createServer } from '../../src/index.ts';
 import { createLogger } from '../../src/log.ts';
 import { openBackend } from '../../src/wiring/backend.ts';
 import { apiAt, ok } from './api.js';
-import { SQLITE } from './backends.js';
+import { readySettings, SQLITE } from './backends.js';
 import { makeHome, PASSWORD } from './home.js';
+import { copyMigratedSqlite } from './migrated.js';
+import { lendSigningKey } from './signing-keys.js';
+
+/** Node's HTTP server for each port that has had a request. */
+const listeners = new Map();
+subscribe('http.server.request.start', ({ socket, server }) => listeners.set(socket.localPort, server));
+
+/** A server that closes would give each of the test's idle connections a moment to send another request. */
+function closeIdleConnections(port) {
+  listeners.get(port)?.closeIdleConnections();
+  listeners.delete(port);
+}
 
 let users = 0;
 export const newMobile = () => `+861380${String(1_000_000 + users++)}`;
@@ -16,7 +29,9 @@ export const verifiedEmail = () => ({ email: `user${users++}@example.com`, email
 
 /** The stores of a home, as the commands open them, for seeding and for looking behind the server. */
 export async function openHome(home, hooks = {}) {
-  const backend = await openBackend(home, loadSettings(home), hooks, await createLogger('silent'));
+  const settings = loadSettings(home);
+  await copyMigratedSqlite(home, settings);
+  const backend = await openBackend(home, settings, hooks, await createLogger('silent'));
   const addUser = (fields) =>
     backend.accounts.create(
       { tenantId: '1', username: `user${users++}`, password: PASSWORD, mobile: newMobile(), ...fields },
@@ -27,8 +42,14 @@ export async function openHome(home, hooks = {}) {
 
 /** A server in this process. It learns of captchas, SMS codes and, with `mail`, emails through the hooks. */
 export async function startServer({ backend = SQLITE, settings, hooks, mail, ...contents } = {}) {
-  const home = contents.home ?? makeHome({ ...contents, settings: { ...(await backend.settings()), ...settings } });
-  const [messages, emails, captchas, logLines] = [[], [], [], []];
+  const home = contents.home ?? makeHome({ ...contents, settings: { ...(await readySettings(backend)), ...settings } });
+  const stores = await openHome(home);
+  const returnSigningKey = await lendSigningKey(stores);
+
+  const messages = [];
+  const emails = [];
+  const captchas = [];
+  const logLines = [];
   const server = await createServer({
     home,
     logTo: { write: (line) => logLines.push(line) },
@@ -42,8 +63,10 @@ export async function startServer({ backend = SQLITE, settings, hooks, mail, ...
       },
       ...hooks,
     },
+  }).catch(async (error) => {
+    await stores.close();
+    throw error;
   });
-  const stores = await openHome(home);
   const api = apiAt(`http://127.0.0.1:${server.port}${new URL(server.issuer).pathname.replace(/\/$/, '')}`);
 
   return {
@@ -83,8 +106,10 @@ export async function startServer({ backend = SQLITE, settings, hooks, mail, ...
       api.token({ grant_type: 'sms', ...form }, { headers: { deviceId }, ...options }),
 
     async close() {
+      closeIdleConnections(server.port);
       await server.close();
       await stores.close();
+      returnSigningKey();
       expect(
         logLines.filter((line) => line.includes('"stack"')),
         'unexpected failures',

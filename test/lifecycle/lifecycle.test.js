@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { useWechat } from '../stand-ins/wechat.js';
-import { ADAPTERS, describeOn } from '../support/backends.js';
+import { describeOn, REDIS, SQLITE } from '../support/backends.js';
 import { UNTHROTTLED, useServer } from '../support/server.js';
 import { useSlapd } from '../support/slapd.js';
 import { CREDENTIALS } from './credentials/index.js';
@@ -56,7 +56,7 @@ function testRow(event, happen, openScene) {
   }
 }
 
-describeOn(ADAPTERS, 'when things change', (backend) => {
+function testTables(backend) {
   const wechat = useWechat();
   const serverOptions = (more) => ({
     backend,
@@ -89,4 +89,7 @@ describeOn(ADAPTERS, 'when things change', (backend) => {
       });
     }
   });
-});
+}
+
+describeOn([SQLITE], 'when things change', testTables);
+describeOn([REDIS], 'when things change @slow', testTables);

@@ -6,7 +6,10 @@ import { PASSWORD, writeFiles } from '../support/home.js';
 import { readDoc } from '../support/manual.js';
 import { run, tempDir } from '../support/processes.js';
 
-describe('the guide "Everyday tasks"', () => {
+describe('the guide "Everyday tasks" @slow', function () {
+  // A shell starts a new process for each command.
+  this.timeout(300_000);
+
   it('has commands that all succeed, on a new installation', async () => {
     const home = writeFiles(tempDir(), { 'config/menshen.json': { port: 0, passwords: { bcryptCost: 4 } } });
     const server = await serve(home);

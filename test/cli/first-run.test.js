@@ -8,101 +8,179 @@ import { eventually, freePort, run, tempDir } from '../support/processes.js';
 import { authorizeUrl, codeFor, createVisitor } from '../support/visitor.js';
 
 describe('the first run', () => {
-  it('prints a curl line that gets a token, once, and keeps everything over a restart', async () => {
-    const [home, env] = [tempDir(), { MENSHEN_PORT: String(await freePort()) }];
-    const first = await serve(home, env);
-    const [curl, secret] = await eventually(() => first.stdout.match(/curl -u app:(\w+) .*/));
-    const tokens = JSON.parse((await run('sh', ['-c', curl])).stdout);
-    expect(tokens).to.deep.include({ username: 'admin', authorities: ['ROLE_ADMIN'] });
-    const keys = ok(await first.call('/oauth/jwks'));
-    expect(keys.keys[0]).not.to.have.property('d');
-    for (const path of [
-      'data',
-      'config/clients.json',
-      ...readdirSync(join(home, 'data'))
-        .filter((name) => name !== 'compile-cache')
-        .map((name) => `data/${name}`),
-    ]) {
-      expect(statSync(join(home, path)).mode & 0o077, path).to.equal(0);
-    }
-    expect(await first.stop()).to.equal(0);
+  const home = tempDir();
+  let env;
+  let first;
+  let appSecret;
+  let tokens;
+  let keys;
+  let modes;
+  let exitCode;
+  before(async () => {
+    env = { MENSHEN_PORT: String(await freePort()) };
+    first = await serve(home, env);
+    try {
+      const printed = await eventually(() => first.stdout.match(/curl -u app:(\w+) .*/));
+      appSecret = printed[1];
+      tokens = JSON.parse((await run('sh', ['-c', printed[0]])).stdout);
+      keys = ok(await first.call('/oauth/jwks'));
 
-    const second = await serve(home, env);
-    expect(ok(await second.me(tokens.access_token))).to.include({ username: 'admin' });
-    ok(await second.refresh(tokens.refresh_token, { headers: { authorization: basic('app', secret) } }));
-    expect(ok(await second.call('/oauth/jwks'))).to.eql(keys);
-    await second.stop();
-    expect(second.stdout).not.to.match(/password|secret/);
+      const dataFiles = readdirSync(join(home, 'data')).filter((name) => name !== 'compile-cache');
+      const paths = ['data', 'config/clients.json', ...dataFiles.map((name) => `data/${name}`)];
+      modes = paths.map((path) => [path, statSync(join(home, path)).mode]);
+    } finally {
+      exitCode = await first.stop();
+    }
   });
 
-  it('keeps a browser signed in over a restart, and prints SMS codes for a local issuer', async () => {
+  it("prints a curl line that gets the administrator's token", () => {
+    expect(tokens).to.deep.include({ username: 'admin', authorities: ['ROLE_ADMIN'] });
+  });
+
+  it('publishes no private key', () => {
+    expect(keys.keys[0]).not.to.have.property('d');
+  });
+
+  it('makes files that only their owner can read', () => {
+    for (const [path, mode] of modes) expect(mode & 0o077, path).to.equal(0);
+  });
+
+  it('ends cleanly on SIGTERM', () => {
+    expect(exitCode).to.equal(0);
+  });
+
+  describe('and a restart', () => {
+    let second;
+    before(async () => {
+      second = await serve(home, env);
+    });
+    after(() => second?.stop());
+
+    it('keep the tokens', async () => {
+      expect(ok(await second.me(tokens.access_token))).to.include({ username: 'admin' });
+      ok(await second.refresh(tokens.refresh_token, { headers: { authorization: basic('app', appSecret) } }));
+    });
+
+    it('keep the signing keys', async () => {
+      expect(ok(await second.call('/oauth/jwks'))).to.eql(keys);
+    });
+
+    it('print the credentials only once', async () => {
+      await second.stop();
+      expect(second.stdout).not.to.match(/password|secret/);
+    });
+  });
+});
+
+describe('menshen serve', () => {
+  const visitor = createVisitor();
+  let first;
+  let second;
+  before(async () => {
     const home = makeHome({ settings: { port: await freePort(), captcha: { login: 'off' } } });
     await cliJson(home, ['users', 'add', 'ann', '--password-stdin', '--mobile', '13800138000'], {
       input: 'correct horse 电池\n',
     });
-    const [first, visitor] = [await serve(home), createVisitor()];
+    first = await serve(home);
     await codeFor(first, { username: 'ann' }, {}, visitor);
     ok(await first.call('/code/sms', { form: { mobile: '13800138000' } }));
     await first.stop();
-    expect(first.stdout).to.match(/SMS to \+8613800138000 \(login\): \d{6}/);
+    second = await serve(home);
+  });
+  after(() => Promise.all([first?.stop(), second?.stop()]));
 
-    const second = await serve(home);
+  it('prints SMS codes for a local issuer', () => {
+    expect(first.stdout).to.match(/SMS to \+8613800138000 \(login\): \d{6}/);
+  });
+
+  it('keeps a browser signed in over a restart', async () => {
     const { params } = await visitor.open(authorizeUrl(second, { prompt: 'none' }));
-    await second.stop();
     expect(params).to.have.property('code');
   });
 
-  it('init makes fresh secrets, and overwrites nothing', async () => {
-    const homes = [tempDir(), writeFiles(tempDir(), { 'config/menshen.json': '{"port": 1234}' })];
-    const [first, second] = await Promise.all(homes.map((home) => cliJson(home, ['init'])));
+  describe('in a new home, on a port that is in use', () => {
+    let outcome;
+    before(async () => {
+      outcome = await cli(tempDir(), ['serve'], { alone: true, env: { MENSHEN_PORT: String(second.port) } });
+    });
+
+    it('fails with the cause', () => {
+      expect(outcome.code).to.equal(1);
+      expect(outcome.stderr).to.include('the port is in use');
+    });
+
+    it('still shows the new credentials', () => {
+      expect(outcome.stdout).to.include('shown once');
+    });
+  });
+});
+
+describe('menshen init', () => {
+  const homes = [tempDir(), writeFiles(tempDir(), { 'config/menshen.json': '{"port": 1234}' })];
+  let first;
+  let second;
+  before(async () => {
+    first = await cliJson(homes[0], ['init']);
+    second = await cliJson(homes[1], ['init']);
+  });
+
+  it('makes fresh secrets', () => {
     const secrets = [first, second].flatMap(({ admin, clients }) => [
       admin.password,
       ...clients.map((one) => one.client_secret),
     ]);
     expect(new Set(secrets).size).to.equal(secrets.length);
-    expect(second.issuer).to.equal('http://localhost:1234');
-    expect((await cli(homes[0], ['init'])).stdout).to.equal('This home is already set up.\n');
-    expect(readFileSync(join(homes[0], 'config/clients.json'), 'utf8')).to.include(first.clients[0].client_secret);
-    expect(await cliJson(homes[0], ['check'])).to.eql({ ok: true });
   });
 
-  it('migrate names what it applied', async () => {
+  it('keeps the settings that it finds', () => {
+    expect(second.issuer).to.equal('http://localhost:1234');
+  });
+
+  it('overwrites nothing the second time', async () => {
+    expect((await cli(homes[0], ['init'])).stdout).to.equal('This home is already set up.\n');
+    expect(readFileSync(join(homes[0], 'config/clients.json'), 'utf8')).to.include(first.clients[0].client_secret);
+  });
+
+  it('makes a home that passes the check', async () => {
+    expect(await cliJson(homes[0], ['check'])).to.eql({ ok: true });
+  });
+});
+
+describe('menshen migrate', () => {
+  it('names what it applied', async () => {
     const home = tempDir();
     expect((await cliJson(home, ['migrate'])).applied).to.include('001-accounts-and-state');
     expect(await cliJson(home, ['migrate'])).to.eql({ applied: [] });
   });
+});
 
-  it('says plainly why it cannot start', async () => {
-    const closed = await freePort();
-    const cases = [
-      [{ settings: { prot: 1 } }, 'nearest valid one is "port"'],
-      [
-        { clients: [webClient('bad', { redirect_uris: ['https://a.example/#x'] })] },
-        'client "bad": redirect_uris must not contain fragments',
-      ],
-      [
-        { settings: { hooks: 'h.mjs' }, files: { 'h.mjs': 'export const sendSMS = () => {}' } },
-        'nearest valid one is "sendSms"',
-      ],
-      [{ settings: { hooks: 'h.mjs' } }, 'there is no file'],
-      [{ settings: { redis: `redis://:hunter2@127.0.0.1:${closed}` } }, 'Cannot reach Redis'],
-      [{ settings: { database: `postgres://u:hunter2@127.0.0.1:${closed}/d` } }, 'Cannot open the database'],
-    ];
-    for (const [contents, message] of cases) {
-      for (const stderr of await Promise.all(
-        ['serve', 'check'].map((command) => cliFails(makeHome(contents), [command])),
-      )) {
-        expect(stderr).to.include(message).and.not.include('hunter2');
-      }
+describe('a home that cannot start', () => {
+  let closedPort;
+  before(async () => {
+    closedPort = await freePort();
+  });
+
+  /** By what the message must say. */
+  const HOMES = {
+    'nearest valid one is "port"': () => ({ settings: { prot: 1 } }),
+    'client "bad": redirect_uris must not contain fragments': () => ({
+      clients: [webClient('bad', { redirect_uris: ['https://a.example/#x'] })],
+    }),
+    'nearest valid one is "sendSms"': () => ({
+      settings: { hooks: 'h.mjs' },
+      files: { 'h.mjs': 'export const sendSMS = () => {}' },
+    }),
+    'there is no file': () => ({ settings: { hooks: 'h.mjs' } }),
+    'Cannot reach Redis': () => ({ settings: { redis: `redis://:hunter2@127.0.0.1:${closedPort}` } }),
+    'Cannot open the database': () => ({ settings: { database: `postgres://u:hunter2@127.0.0.1:${closedPort}/d` } }),
+  };
+  for (const [message, contents] of Object.entries(HOMES)) {
+    for (const command of ['serve', 'check']) {
+      it(`makes ${command} say plainly: ${message}`, async () => {
+        expect(await cliFails(makeHome(contents()), [command]))
+          .to.include(message)
+          .and.not.include('hunter2');
+      });
     }
-  });
-
-  it('says that the port is in use, and still shows the new credentials', async () => {
-    const running = await serve(makeHome());
-    const { code, stdout, stderr } = await cli(tempDir(), ['serve'], { env: { MENSHEN_PORT: String(running.port) } });
-    await running.stop();
-    expect(code).to.equal(1);
-    expect(stderr).to.include('the port is in use');
-    expect(stdout).to.include('shown once');
-  });
+  }
 });

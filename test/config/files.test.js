@@ -27,21 +27,22 @@ describe('the settings files', () => {
       expect(settingsFrom(bytes).brand.name).to.equal('门神'));
   }
 
-  it('take variables, in numbers too, and the overrides', () => {
-    const file = {
-      port: '${PORT:-81}',
-      host: '${UNSET}',
-      brand: { name: '${NAME} $${NAME}' },
-      signUp: { sms: '${SMS}' },
-    };
-    const settings = settingsFrom(file, {
-      NAME: '"x"',
-      SMS: 'true',
-      MENSHEN_HOST: '::1',
-      MENSHEN_ISSUER: 'https://x.example/auth/',
-    });
-    expect(settings).to.include({ port: 81, host: '::1', issuer: 'https://x.example/auth' });
-    expect([settings.brand.name, settings.signUp.sms]).to.eql(['"x" ${NAME}', true]);
+  const withVariables = () =>
+    settingsFrom(
+      { port: '${PORT:-81}', host: '${UNSET}', brand: { name: '${NAME} $${NAME}' }, signUp: { sms: '${SMS}' } },
+      { NAME: '"x"', SMS: 'true', MENSHEN_HOST: '::1', MENSHEN_ISSUER: 'https://x.example/auth/' },
+    );
+
+  it('take variables in texts, numbers and booleans', () => {
+    const { brand, port, signUp } = withVariables();
+    expect([brand.name, port, signUp.sms]).to.eql(['"x" ${NAME}', 81, true]);
+  });
+
+  it('give way to the overrides', () => {
+    expect(withVariables()).to.include({ host: '::1', issuer: 'https://x.example/auth' });
+  });
+
+  it('name an override that is wrong', () => {
     expect(() => settingsFrom({}, { MENSHEN_PORT: 'eighty' })).to.throw(/^MENSHEN_PORT: port/);
   });
 

@@ -2,34 +2,40 @@ import { cpSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { expect } from 'chai';
 import { Redis } from 'ioredis';
 import { compilerCommand } from '../../adapters/sql/sqlite-build.ts';
-import { describeOn, MARIADB, POSTGRES, REDIS } from '../support/backends.js';
+import { describeOn, MARIADB, POSTGRES, REDIS, readySettings } from '../support/backends.js';
 import { cli, cliFails, cliJson, ROOT } from '../support/cli.js';
 import { withSql } from '../support/dump.js';
 import { makeHome, writeFiles } from '../support/home.js';
 import { run, tempDir } from '../support/processes.js';
 import { startRedis } from '../support/redis.js';
 
-const clockAhead = (seconds) => ({
-  env: { NODE_OPTIONS: `--import=data:text/javascript,const{now}=Date;Date.now=()=>now()+${seconds}e3` },
-});
+describeOn([POSTGRES, MARIADB, REDIS], 'check', (backend) => {
+  let settings;
+  let home;
+  before(async () => {
+    settings = await readySettings(backend);
+    home = makeHome({ settings });
+  });
 
-describeOn([POSTGRES, MARIADB, REDIS], 'check', (backend) =>
-  it('warns of a clock that is a little off, and fails for one that is far off', async () => {
-    const settings = await backend.settings();
-    const home = makeHome({ settings });
+  it('passes with a clock that is right', async () => {
     expect(await cliJson(home, ['check'])).to.eql({ ok: true });
-    expect((await cliJson(home, ['check'], clockAhead(20))).warnings.join()).to.match(
-      /clock is 2\d s ahead|clock is 19 s/,
-    );
-    expect(await cliFails(home, ['check'], clockAhead(-600)))
+  });
+
+  it('warns of a clock that is a little off', async () => {
+    const { warnings } = await cliJson(home, ['check'], { secondsAhead: 20 });
+    expect(warnings.join()).to.match(/clock is 2\d s ahead|clock is 19 s/);
+  });
+
+  it('fails for a clock that is far off', async () => {
+    expect(await cliFails(home, ['check'], { secondsAhead: -600 }))
       .to.include('s behind')
       .and.include(`"${Object.keys(settings)[0]}"`);
-  }),
-);
+  });
+});
 
 describeOn([POSTGRES, MARIADB], 'check', (backend) =>
   it("names each right that the database's user lacks", async () => {
-    const settings = await backend.settings();
+    const settings = await readySettings(backend);
     const home = makeHome({ settings });
     await cliJson(home, ['check']);
     const [user, all] =
@@ -64,27 +70,35 @@ describeOn([REDIS], 'check', () => {
   const allow = (...rules) => admin.call('ACL', 'SETUSER', 'app', 'reset', 'on', '>secret', '~menshen:*', ...rules);
   const NEEDED = 'get set del eval evalsha incr decr pttl pexpire zadd zrem zrangebyscore zrevrangebyscore'.split(' ');
 
-  it('passes with the commands that the manual lists, and fails without any one of them', async () => {
-    const granted = [...NEEDED, 'ping', 'info'].map((name) => `+${name}`);
-    await allow(...granted);
+  const LISTED = [...NEEDED, 'ping', 'info'].map((name) => `+${name}`);
+
+  it('passes with the commands that the manual lists, with a warning about SCAN', async () => {
+    await allow(...LISTED);
     expect((await cliJson(home, ['check'])).warnings.join()).to.include('SCAN');
-    for (const name of NEEDED) {
-      await allow(...granted, `-${name}`);
-      expect(await cliFails(home, ['check']), name).to.include('"redis"');
-    }
   });
 
-  it('warns of eviction, and fails for a server that is full', async () => {
+  for (const name of NEEDED) {
+    it(`fails without the command ${name}`, async () => {
+      await allow(...LISTED, `-${name}`);
+      expect(await cliFails(home, ['check'])).to.include('"redis"');
+    });
+  }
+
+  it('warns of eviction', async () => {
     await allow('+@all');
     await admin.config('SET', 'maxmemory-policy', 'volatile-lru');
     expect((await cli(home, ['check'])).stderr).to.include('noeviction');
+  });
+
+  it('fails for a server that is full', async () => {
+    await allow('+@all');
     await admin.config('SET', 'maxmemory-policy', 'noeviction', 'maxmemory', 1);
     expect(await cliFails(home, ['check'])).to.include('OOM');
   });
 });
 
 // The rebuild itself takes minutes, and is among the package's checks.
-describeOn([POSTGRES], 'an installation whose sqlite3 does not load', (backend) => {
+describeOn([POSTGRES], 'an installation whose sqlite3 does not load @slow', (backend) => {
   const dir = tempDir();
   before(() => {
     for (const part of ['dist', 'views', 'package.json']) cpSync(ROOT + part, `${dir}/${part}`, { recursive: true });
@@ -102,7 +116,7 @@ describeOn([POSTGRES], 'an installation whose sqlite3 does not load', (backend) 
       env: { ...process.env, ...env },
     });
 
-  it('does not need it', async () =>
+  it('does not need it for PostgreSQL', async () =>
     expect(await check(await backend.settings()))
       .to.include({ code: 0 })
       .and.have.property('stderr')
@@ -114,7 +128,9 @@ describeOn([POSTGRES], 'an installation whose sqlite3 does not load', (backend) 
     expect(stderr).to.include('Rebuilding it').and.include('minutes').and.include('/missing/c').and.include('python3');
     expect(readdirSync(`${dir}/node_modules/sqlite3`).filter((name) => name.startsWith('rebuild'))).to.eql([]);
   });
+});
 
+describe('the advice to install a compiler', () => {
   it('has a command for each system', () => {
     expect(compilerCommand('win32', '')).to.include('BuildTools');
     expect(compilerCommand('darwin', '')).to.include('xcode-select');

@@ -2,14 +2,14 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { ok, refused, tally } from '../support/api.js';
-import { describeOn, EVERY_BACKEND, REDIS } from '../support/backends.js';
+import { describeOn, EVERY_BACKEND, REDIS, readySettings } from '../support/backends.js';
 import { serve } from '../support/cli.js';
 import { startMariadb, startPostgres } from '../support/databases.js';
 import { withSql } from '../support/dump.js';
 import { makeHome } from '../support/home.js';
 import { eventually, freeze, needs, times } from '../support/processes.js';
 import { startRedis } from '../support/redis.js';
-import { openHome, startServer, UNTHROTTLED, withServer } from '../support/server.js';
+import { openHome, startServer, UNTHROTTLED, useServer, withServer } from '../support/server.js';
 import { authorizeUrl, createVisitor } from '../support/visitor.js';
 
 const DURABLE = ['--appendonly', 'yes', '--appendfsync', 'always'];
@@ -25,7 +25,7 @@ async function loadUntilKilled(server, username, kill) {
     }
   }
   const load = times(8, (index) => caller(index).catch(() => {}));
-  await eventually(() => live.size > 30 && revoked.size > 30);
+  await eventually(() => live.size > 30 && revoked.size > 30, 60);
   await kill();
   await load;
   return async (after) => {
@@ -34,9 +34,9 @@ async function loadUntilKilled(server, username, kill) {
   };
 }
 
-describeOn(EVERY_BACKEND, 'SIGKILL under load', (backend) => {
-  it('loses no token that was answered, and revives none that was revoked', async () => {
-    const home = makeHome({ settings: { ...(await backend.settings()), captcha: { grant: 'off' } } });
+describeOn(EVERY_BACKEND, 'SIGKILL under load @slow', (backend) => {
+  it('leaves each token as it was answered, live or revoked', async () => {
+    const home = makeHome({ settings: { ...(await readySettings(backend)), captcha: { grant: 'off' } } });
     const stores = await openHome(home);
     const { username } = await stores.addUser().finally(stores.close);
     const first = await serve(home);
@@ -45,8 +45,8 @@ describeOn(EVERY_BACKEND, 'SIGKILL under load', (backend) => {
   });
 });
 
-describeOn([REDIS], 'SIGKILL of the store itself', () => {
-  it('loses nothing either, with appendfsync always', async () => {
+describeOn([REDIS], 'SIGKILL of the store itself @slow', () => {
+  it('leaves each token as it was answered, with appendfsync always', async () => {
     let redis = await startRedis(DURABLE);
     await withServer({ settings: { redis: redis.url, captcha: { grant: 'off' } } }, async (server) => {
       const verify = await loadUntilKilled(server, (await server.addUser()).username, () => redis.stop('SIGKILL'));
@@ -83,8 +83,27 @@ function signalFamily({ process: { child } }, signal) {
   for (const pid of children.split(' ').filter(Boolean)) process.kill(Number(pid), signal);
 }
 
+/** Calls each kind of route at once. The tokens of `doomed` are those that it tries to revoke. */
+function callEveryRoute(server, { user, access_token, refresh_token }, doomed) {
+  return Promise.all([
+    server.password(user.username),
+    server.password(user.username, { password: 'wrong' }),
+    server.token({ grant_type: 'client_credentials' }),
+    server.refresh(refresh_token),
+    server.me(access_token),
+    server.revoke(doomed.access_token),
+    ...['check_token', 'introspect'].map((route) =>
+      server.call(`/oauth/${route}`, { form: { token: access_token }, client: 'api' }),
+    ),
+    server.call('/oauth/userinfo', { bearer: access_token }),
+    server.call('/code/sms', { form: { mobile: user.mobile } }),
+    server.call('/readyz'),
+  ]);
+}
+
 for (const [name, { program, reason, start }] of Object.entries(STORES)) {
-  describe(`with ${name} out of order`, () => {
+  // A SQL server of one's own takes seconds to set up.
+  describe(`with ${name} out of order${reason === 'database' ? ' @slow' : ''}`, () => {
     let [service, server] = [];
     before(async function () {
       needs(this, program);
@@ -105,74 +124,102 @@ for (const [name, { program, reason, start }] of Object.entries(STORES)) {
       stopped: [() => service.stop(), () => service.start()],
     };
     for (const [kind, [begin, end]] of Object.entries(outages)) {
-      it(`${kind}: every answer is a 503, and service returns by itself`, async () => {
-        const [{ user, access_token, refresh_token }, doomed] = [await server.signedIn(), await server.signedIn()];
-        await begin();
-        try {
-          const answers = await Promise.all([
-            server.password(user.username),
-            server.password(user.username, { password: 'wrong' }),
-            server.token({ grant_type: 'client_credentials' }),
-            server.refresh(refresh_token),
-            server.me(access_token),
-            server.revoke(doomed.access_token),
-            ...['check_token', 'introspect'].map((route) =>
-              server.call(`/oauth/${route}`, { form: { token: access_token }, client: 'api' }),
-            ),
-            server.call('/oauth/userinfo', { bearer: access_token }),
-            server.call('/code/sms', { form: { mobile: user.mobile } }),
-            server.call('/readyz'),
-          ]);
+      describe(kind, () => {
+        let kept;
+        let doomed;
+        const during = {};
+        before(async () => {
+          kept = await server.signedIn();
+          doomed = await server.signedIn();
+          await begin();
+          try {
+            during.answers = await callEveryRoute(server, kept, doomed);
+            during.page = await createVisitor().open(authorizeUrl(server));
+            during.health = await server.call('/healthz');
+          } finally {
+            await end();
+          }
+          await eventually(async () => ok(await server.call('/readyz')));
+        });
+
+        it('every answer is a 503 that names the store', () => {
+          const { answers } = during;
           expect(tally(answers)).to.eql({ [reason]: answers.length });
           expect(answers.map(({ status }) => status)).to.eql(answers.map(() => 503));
-          expect(await createVisitor().open(authorizeUrl(server))).to.include({
-            status: 503,
-            title: 'That did not work',
-          });
-          ok(await server.call('/healthz'));
-        } finally {
-          await end();
-        }
-        await eventually(async () => ok(await server.call('/readyz')) && ok(await server.me(access_token)));
-        await eventually(async () => ok(await server.password(user.username)));
-        ok(await server.revoke(doomed.access_token));
-        refused(await server.refresh(doomed.refresh_token), 400, 'invalid_grant');
+        });
+
+        it('a browser gets an error page', () => {
+          expect(during.page).to.include({ status: 503, title: 'That did not work' });
+        });
+
+        it('/healthz still succeeds', () => {
+          ok(during.health);
+        });
+
+        it('service returns by itself', async () => {
+          await eventually(async () => ok(await server.me(kept.access_token)));
+          await eventually(async () => ok(await server.password(kept.user.username)));
+          ok(await server.revoke(doomed.access_token));
+          refused(await server.refresh(doomed.refresh_token), 400, 'invalid_grant');
+        });
       });
     }
   });
 }
 
 describe('a revocation that fails half-way', () => {
-  it('is not reported as done, and is finished by the retry', () =>
-    withServer({}, async (server) => {
-      const { access_token, refresh_token } = await server.signedIn();
-      const sql = (statement) => withSql(server.stores, (knex) => knex.raw(statement));
-      await sql(
-        "CREATE TRIGGER fault BEFORE DELETE ON state_entries WHEN OLD.id LIKE 'grant:%' BEGIN SELECT RAISE(FAIL, 'disk'); END",
-      );
-      refused(await server.revoke(refresh_token), 503, 'database');
-      await sql('DROP TRIGGER fault');
-      ok(await server.revoke(refresh_token));
-      refused(await server.me(access_token), 401, 'token_invalid');
-    }));
+  const server = useServer();
+  const sql = (statement) => withSql(server.stores, (knex) => knex.raw(statement));
+  let tokens;
+  let answer;
+  before(async () => {
+    tokens = await server.signedIn();
+    await sql(
+      "CREATE TRIGGER fault BEFORE DELETE ON state_entries WHEN OLD.id LIKE 'grant:%' BEGIN SELECT RAISE(FAIL, 'disk'); END",
+    );
+    answer = await server.revoke(tokens.refresh_token);
+    await sql('DROP TRIGGER fault');
+  });
+
+  it('is not reported as done', () => {
+    refused(answer, 503, 'database');
+  });
+
+  it('is finished by the retry', async () => {
+    ok(await server.revoke(tokens.refresh_token));
+    refused(await server.me(tokens.access_token), 401, 'token_invalid');
+  });
 });
 
 describe('SQLite locked by another process', () => {
-  it('refuses writes, still checks tokens, and commits what it answers afterwards', () =>
-    withServer({}, async (server) => {
-      const { access_token } = await server.signedIn();
-      const ownToken = () => server.token({ grant_type: 'client_credentials' });
-      ok(await ownToken());
-      await server.stores.database.inBulk(async () => {
-        refused(await ownToken(), 503, 'database');
-        ok(await server.me(access_token));
-        // Until SQLite too has given up waiting.
-        await sleep(600);
-        return false;
-      });
-      await eventually(async () => (await server.revoke(access_token)).status === 200);
-      refused(await server.me(access_token), 401, 'token_invalid');
-    }));
+  const server = useServer();
+  const whileLocked = {};
+  let accessToken;
+  before(async () => {
+    accessToken = (await server.signedIn()).access_token;
+    const ownToken = () => server.token({ grant_type: 'client_credentials' });
+    ok(await ownToken());
+    await server.stores.database.inBulk(async () => {
+      whileLocked.write = await ownToken();
+      whileLocked.read = await server.me(accessToken);
+      // Until SQLite too has given up waiting.
+      await sleep(600);
+      return false;
+    });
+  });
+
+  it('refuses writes', () => {
+    refused(whileLocked.write, 503, 'database');
+  });
+
+  it('still checks tokens', () => {
+    ok(whileLocked.read);
+  });
+
+  it('commits what it answers afterwards', async () => {
+    await eventually(async () => (await server.revoke(accessToken)).status === 200);
+    refused(await server.me(accessToken), 401, 'token_invalid');
+  });
 });
 
 describe('SIGTERM', () => {

@@ -20,32 +20,62 @@ describe('limits on a request', () => {
   const post = (path, headers) =>
     `POST ${path} HTTP/1.1\r\nHost: x\r\nConnection: close\r\nContent-Type: application/x-www-form-urlencoded\r\n${headers}\r\n\r\n`;
 
-  it('refuse a large body before it is sent, a chunked one on its way, and large headers', async () => {
+  it('refuse a large body before it is sent', async () => {
     expect(await sendRaw(post('/oauth/token', 'Content-Length: 1000000000'))).to.include('413');
-    const chunked = (path) => `${post(path, 'Transfer-Encoding: chunked')}f000\r\n${'a'.repeat(0xf000)}\r\n`;
-    expect(
-      [await sendRaw(chunked('/code/sms')), await sendRaw(chunked('/oauth/token'))].map((line) => line.split(' ')[1]),
-    ).to.eql(['413', '400']);
+  });
+
+  for (const [path, status] of Object.entries({ '/code/sms': '413', '/oauth/token': '400' })) {
+    it(`refuse a large chunked body on its way to ${path}`, async () => {
+      const statusLine = await sendRaw(`${post(path, 'Transfer-Encoding: chunked')}f000\r\n${'a'.repeat(0xf000)}\r\n`);
+      expect(statusLine.split(' ')[1]).to.equal(status);
+    });
+  }
+
+  it('refuse large headers', async () => {
     expect(await sendRaw(`GET / HTTP/1.1\r\nX: ${'a'.repeat(33_000)}\r\n\r\n`)).to.include('431');
   });
 
-  it('hang up on clients that never finish their headers or body, and serve others meanwhile', async () => {
-    const slow = [sendRaw('GET / HTTP/1.1\r\nHost: x\r\n'), sendRaw(post('/oauth/token', 'Content-Length: 9'))];
-    ok(await server.call('/readyz'));
-    expect(await Promise.all(slow)).to.eql(Array(2).fill('HTTP/1.1 408 Request Timeout'));
+  // Node's own timers end these requests, after 15 seconds.
+  describe('with clients that never finish their headers or body @slow', () => {
+    let unfinished;
+    before(() => {
+      unfinished = [sendRaw('GET / HTTP/1.1\r\nHost: x\r\n'), sendRaw(post('/oauth/token', 'Content-Length: 9'))];
+    });
+
+    it('let others be served meanwhile', async () => {
+      ok(await server.call('/readyz'));
+    });
+
+    it('hang up on them', async () => {
+      expect(await Promise.all(unfinished)).to.eql(Array(2).fill('HTTP/1.1 408 Request Timeout'));
+    });
   });
 });
 
-describe('the queue of password checks', () => {
-  it('turns away what it cannot hold, and counts none of that as a failure', () =>
-    withServer({ settings: { passwords: { bcryptCost: 12, concurrency: 1, queue: 2 } } }, async (server) => {
-      const { user, access_token } = await server.signedIn();
-      const flood = times(30, () => server.password(user.username));
-      ok(await server.me(access_token));
-      const { ok: passed, password_queue, ...others } = tally(await flood);
-      expect([passed >= 3, password_queue > 0, others]).to.eql([true, true, {}]);
-      ok(await server.password(user.username));
-    }));
+describe('a flood of password checks', () => {
+  const server = useServer({ settings: { passwords: { bcryptCost: 12, concurrency: 1, queue: 2 } } });
+  let tokens;
+  let checkMeanwhile;
+  let counts;
+  before(async () => {
+    tokens = await server.signedIn();
+    const flood = times(30, () => server.password(tokens.user.username));
+    checkMeanwhile = await server.me(tokens.access_token);
+    counts = tally(await flood);
+  });
+
+  it('is turned away where the queue cannot hold it', () => {
+    const { ok: passed, password_queue, ...others } = counts;
+    expect([passed >= 3, password_queue > 0, others]).to.eql([true, true, {}]);
+  });
+
+  it('stops no token check', () => {
+    ok(checkMeanwhile);
+  });
+
+  it('counts as no failure of the user', async () => {
+    ok(await server.password(tokens.user.username));
+  });
 });
 
 describe('requests that anyone may make', () => {
@@ -54,30 +84,33 @@ describe('requests that anyone may make', () => {
     clients: [appClient('public-tv', { client_secret: undefined, grant_types: [DEVICE_GRANT] })],
   };
 
-  it('are limited by address on every route that stores something, but not for confidential clients', () =>
-    withServer(options, async (server) => {
-      const routes = [
-        ['/code/image'],
-        [`/oauth/authorize?client_id=web&response_type=code`],
-        ['/device'],
-        ['/OAuth/Logout/'],
-        ['/oauth/device_authorization', { form: { client_id: 'public-tv' } }],
-      ];
-      for (const [path, more] of routes) {
+  describe('from one address', () => {
+    const server = useServer(options);
+
+    for (const [path, more] of [
+      ['/code/image'],
+      ['/oauth/authorize?client_id=web&response_type=code'],
+      ['/device'],
+      ['/OAuth/Logout/'],
+      ['/oauth/device_authorization', { form: { client_id: 'public-tv' } }],
+    ]) {
+      it(`are limited at ${path}, which stores something`, async () => {
         const headers = from();
         const answers = await times(5, () => server.call(path, { ...more, headers }));
-        expect(
-          answers.filter(({ status }) => status === 429).map((answer) => answer.headers.has('retry-after')),
-          path,
-        ).to.eql([true, true]);
-      }
+        const limited = answers.filter(({ status }) => status === 429);
+        expect(limited.map((answer) => answer.headers.has('retry-after'))).to.eql([true, true]);
+      });
+    }
+
+    it('are not limited for a confidential client', async () => {
       const pushed = {
         form: { client_id: 'web', response_type: 'code', redirect_uri: CALLBACK },
         client: 'web',
         headers: from(),
       };
       for (const answer of await times(5, () => server.call('/oauth/par', pushed))) ok(answer, 201);
-    }));
+    });
+  });
 
   it('stop adding to the store at the total, from however many addresses', () =>
     withServer(options, async (server) => {
@@ -91,22 +124,24 @@ describe('requests that anyone may make', () => {
 });
 
 describe('/metrics', () => {
-  it('is off by default', () =>
-    withServer({}, async (server) => refused(await server.call('/metrics'), 404, 'route_unknown')));
+  const server = useServer({ settings: { metrics: { token: 'a-token-for-metrics' } } });
 
-  it('needs its token, and has no label that a caller chose', () =>
-    withServer({ settings: { metrics: { token: 'a-token-for-metrics' } } }, async (server) => {
-      await Promise.all([
-        server.password('chosen'),
-        server.call('/chosen'),
-        server.call('/interaction/chosen'),
-        server.call('/x', { method: 'PURGE' }),
-      ]);
-      refused(await server.call('/metrics', { bearer: 'wrong' }), 401, 'token_invalid');
-      const metrics = ok(await server.call('/metrics', { bearer: 'a-token-for-metrics' }));
-      expect(metrics)
-        .to.include('route="/interaction/:uid"')
-        .and.include('menshen_events_total{type="signin.failed"} 1');
-      expect(metrics).not.to.match(/chosen|PURGE/);
-    }));
+  it('is off by default', () =>
+    withServer({}, async (plain) => refused(await plain.call('/metrics'), 404, 'route_unknown')));
+
+  it('needs its token', async () => {
+    refused(await server.call('/metrics', { bearer: 'wrong' }), 401, 'token_invalid');
+  });
+
+  it('has no label that a caller chose', async () => {
+    await Promise.all([
+      server.password('chosen'),
+      server.call('/chosen'),
+      server.call('/interaction/chosen'),
+      server.call('/x', { method: 'PURGE' }),
+    ]);
+    const metrics = ok(await server.call('/metrics', { bearer: 'a-token-for-metrics' }));
+    expect(metrics).to.include('route="/interaction/:uid"').and.include('menshen_events_total{type="signin.failed"} 1');
+    expect(metrics).not.to.match(/chosen|PURGE/);
+  });
 });

@@ -55,38 +55,67 @@ describe("behind nginx, with TLS, a path prefix and the manual's settings", () =
   after(() => Promise.all([nginx?.stop(), server?.close()]));
 
   for (const algorithm of ['oidc', 'oauth2']) {
-    it(`${algorithm} discovery, the pages, cookies and redirects are right`, async () => {
-      const config = await oidc.discovery(new URL(issuer), 'web', secretOf('web'), undefined, {
-        algorithm,
-        [oidc.customFetch]: send,
+    describe(`after ${algorithm} discovery`, () => {
+      let config;
+      before(async () => {
+        config = await oidc.discovery(new URL(issuer), 'web', secretOf('web'), undefined, {
+          algorithm,
+          [oidc.customFetch]: send,
+        });
       });
-      const endpoints = Object.entries(config.serverMetadata()).filter(([name]) => /_(endpoint|uri)$/.test(name));
-      for (const [, url] of endpoints) expect(url).to.include(`${issuer}/oauth/`);
 
-      const [user, visitor] = [
-        await server.addUser(),
-        createVisitor({ send, headers: { 'x-forwarded-for': '192.0.2.1' } }),
-      ];
-      const page = await visitor.open(oidc.buildAuthorizationUrl(config, { redirect_uri: CALLBACK }));
-      for (const [, path] of page.html.matchAll(/(?:href|src|action)="([^"]+)"/g)) expect(path).to.match(/^\/auth\//);
-      expect((await send(page.href('link[rel=stylesheet]'))).status).to.equal(200);
-      const tokens = await oidc.authorizationCodeGrant(config, (await passThrough(page, user)).callback);
-      expect(tokens.claims()).to.include({ iss: issuer, sub: user.id });
-
-      expect((await visitor.open(`${issuer}/`)).text)
-        .to.include('Your account')
-        .and.include('127.0.0.1')
-        .and.not.include('192.0.2.1');
-      for (const { key, secure, httpOnly, path } of (await visitor.jar.serialize()).cookies) {
-        expect([secure, httpOnly, key.startsWith('__Host-') || path.startsWith('/auth')], key).to.eql([
-          true,
-          true,
-          true,
-        ]);
+      async function openSignInPage() {
+        const visitor = createVisitor({ send, headers: { 'x-forwarded-for': '192.0.2.1' } });
+        const page = await visitor.open(oidc.buildAuthorizationUrl(config, { redirect_uri: CALLBACK }));
+        return { visitor, page };
       }
-      expect((await (await visitor.open(`${issuer}/oauth/logout`)).submit({ logout: 'yes' })).url).to.include(
-        `${issuer}/oauth/logout/success`,
-      );
+
+      async function signIn() {
+        const user = await server.addUser();
+        const { visitor, page } = await openSignInPage();
+        const { callback } = await passThrough(page, user);
+        return { user, visitor, callback };
+      }
+
+      it('every endpoint is under the prefix', () => {
+        const endpoints = Object.entries(config.serverMetadata()).filter(([name]) => /_(endpoint|uri)$/.test(name));
+        for (const [, url] of endpoints) expect(url).to.include(`${issuer}/oauth/`);
+      });
+
+      it('the links of a page are under the prefix', async () => {
+        const { page } = await openSignInPage();
+        for (const [, path] of page.html.matchAll(/(?:href|src|action)="([^"]+)"/g)) expect(path).to.match(/^\/auth\//);
+        expect((await send(page.href('link[rel=stylesheet]'))).status).to.equal(200);
+      });
+
+      it('a sign-in gives tokens of the public issuer', async () => {
+        const { user, callback } = await signIn();
+        const tokens = await oidc.authorizationCodeGrant(config, callback);
+        expect(tokens.claims()).to.include({ iss: issuer, sub: user.id });
+      });
+
+      it("a session has the address that nginx saw, and not the caller's own header", async () => {
+        const { visitor } = await signIn();
+        expect((await visitor.open(`${issuer}/`)).text)
+          .to.include('Your account')
+          .and.include('127.0.0.1')
+          .and.not.include('192.0.2.1');
+      });
+
+      it('every cookie is guarded', async () => {
+        const { visitor } = await signIn();
+        await visitor.open(`${issuer}/`);
+        for (const { key, secure, httpOnly, path } of (await visitor.jar.serialize()).cookies) {
+          const isConfined = key.startsWith('__Host-') || path.startsWith('/auth');
+          expect([secure, httpOnly, isConfined], key).to.eql([true, true, true]);
+        }
+      });
+
+      it('a logout ends under the prefix', async () => {
+        const { visitor } = await signIn();
+        const question = await visitor.open(`${issuer}/oauth/logout`);
+        expect((await question.submit({ logout: 'yes' })).url).to.include(`${issuer}/oauth/logout/success`);
+      });
     });
   }
 });

@@ -9,7 +9,7 @@ import { appClient, CALLBACK, DEVICE_GRANT, PASSWORD } from '../support/home.js'
 import { UNTHROTTLED, useServer } from '../support/server.js';
 import { authorizeUrl, codeFor, createVisitor } from '../support/visitor.js';
 
-// For a longer or another search: SEED=7 RUNS=20 npm test -- -g 'random'
+// For a longer or another search: SEED=7 RUNS=20 npx mocha test/operations/properties.test.js
 const search = (runs) => ({ seed: Number(process.env.SEED ?? 1), numRuns: runs * Number(process.env.RUNS ?? 1) });
 
 describeOn([...ADAPTERS, POSTGRES], 'random requests', (backend) => {

@@ -7,8 +7,8 @@ import { makeHome, writeFiles } from '../support/home.js';
 import { codeBlocks } from '../support/manual.js';
 import { eventually, findProgram, freePort, launch, needs, tempDir, times } from '../support/processes.js';
 
-describeOn([REDIS], "two nodes behind the manual's nginx", (backend) =>
-  it('are restarted in turn under load, and no request fails', async function () {
+describeOn([REDIS], "two nodes behind the manual's nginx @slow", (backend) =>
+  it('fail no request while they are restarted in turn under load', async function () {
     needs(this, 'nginx');
     this.timeout(120_000);
     const [dir, port, ...ports] = [tempDir(), await freePort(), await freePort(), await freePort()];

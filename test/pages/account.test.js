@@ -1,11 +1,11 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { useQq } from '../stand-ins/qq.js';
 import { ok, refused } from '../support/api.js';
 import { expectAccessible, PHONE, useChromium } from '../support/chromium.js';
+import { passTime } from '../support/clock.js';
 import { PASSWORD } from '../support/home.js';
 import { times } from '../support/processes.js';
-import { newMobile, UNTHROTTLED, useServer, withServer } from '../support/server.js';
+import { newMobile, UNTHROTTLED, useServer } from '../support/server.js';
 import { authorizeUrl, codeFor, createVisitor, exchange, signInOn } from '../support/visitor.js';
 
 describe('the account page', () => {
@@ -18,83 +18,112 @@ describe('the account page', () => {
   const press = (page, action, fields = {}) => page.submit(fields, `form[action$="/${action}"] button`);
   const reread = ({ id }) => server.stores.directory.users.findById(id);
 
-  it('is where the root leads, after a sign-in to the tenant that is named', async () => {
-    await server.stores.organization.addTenant('2', 'Branch', {});
-    const [user, other, visitor] = [await server.addUser(), await server.addUser({ tenantId: '2' }), createVisitor()];
-    expect((await enter(user, visitor)).text)
+  it('is where the root leads, after a sign-in', async () => {
+    const user = await server.addUser();
+    expect((await enter(user)).text)
       .to.include('Your account')
       .and.include(user.username);
-    expect((await signInOn(await visitor.open(`${server.issuer}/account?tenant_id=2`), other)).text).to.include(
-      other.username,
-    );
+  });
+
+  it('asks for a sign-in to another tenant that is named', async () => {
+    await server.stores.organization.addTenant('2', 'Branch', {});
+    const other = await server.addUser({ tenantId: '2' });
+    const visitor = createVisitor();
+    await enter(await server.addUser(), visitor);
+    const page = await signInOn(await visitor.open(`${server.issuer}/account?tenant_id=2`), other);
+    expect(page.text).to.include(other.username);
+  });
+
+  it('refuses a tenant id that is malformed', async () => {
     expect((await createVisitor().open(`${server.issuer}/account?tenant_id=x`)).status).to.equal(400);
   });
 
-  it('changes the password, and signs everything out', async () => {
-    const { user, access_token } = await server.signedIn();
-    const page = await enter(user);
+  it('refuses a new password that is too short', async () => {
+    const page = await enter(await server.addUser());
     expect((await page.submit({ password: 'short' })).text).to.include('at least 8');
-    expect((await page.submit({ password: 'a new password', csrf: 'forged' })).status).to.equal(403);
-    const changed = await page.submit({ password: 'a new password' });
-    refused(await server.me(access_token), 401, 'token_invalid');
-    expect((await signInOn(await changed.follow('.button'), user, { password: 'a new password' })).title).to.equal(
-      'Your account',
-    );
   });
 
-  it('changes the mobile, with a code sent to the new number', async () => {
-    const [user, other, mobile] = [await server.addUser(), await server.addUser(), newMobile()];
+  it('refuses a new password from a forged form', async () => {
+    const page = await enter(await server.addUser());
+    expect((await page.submit({ password: 'a new password', csrf: 'forged' })).status).to.equal(403);
+  });
+
+  it('changes the password', async () => {
+    const user = await server.addUser();
+    const changed = await (await enter(user)).submit({ password: 'a new password' });
+    const again = await signInOn(await changed.follow('.button'), user, { password: 'a new password' });
+    expect(again.title).to.equal('Your account');
+  });
+
+  it("ends the user's tokens when the password changes", async () => {
+    const { user, access_token } = await server.signedIn();
+    await (await enter(user)).submit({ password: 'a new password' });
+    refused(await server.me(access_token), 401, 'token_invalid');
+  });
+
+  async function changeMobile(user, { sentTo, typed = sentTo }) {
     const page = await enter(user);
-    async function change(sentTo, typed) {
-      await page.submit({ mobile: sentTo });
-      return (await page.submit({ mobile: typed, smsCode: server.messages.at(-1).code })).text;
-    }
-    expect(await change(user.mobile, mobile)).to.include('The code is wrong');
-    expect(await change(other.mobile, other.mobile)).to.include('belongs to another account');
-    expect(await change(mobile, mobile)).to.include('Your number is saved');
+    await page.submit({ mobile: sentTo });
+    return (await page.submit({ mobile: typed, smsCode: server.messages.at(-1).code })).text;
+  }
+
+  it('changes the mobile, with a code sent to the new number', async () => {
+    const user = await server.addUser();
+    const mobile = newMobile();
+    expect(await changeMobile(user, { sentTo: mobile })).to.include('Your number is saved');
     expect(await reread(user)).to.include({ mobile });
   });
 
-  it("links and unlinks a provider, but not another user's identity", async () => {
-    qq.signedIn = { openid: 'mine' };
-    const [user, other] = [await server.addUser(), await server.addUser()];
-    const linked = await press(await enter(user), 'link');
+  it('refuses a new mobile with a code sent to the old one', async () => {
+    const user = await server.addUser();
+    expect(await changeMobile(user, { sentTo: user.mobile, typed: newMobile() })).to.include('The code is wrong');
+  });
+
+  it("refuses another user's mobile", async () => {
+    const { mobile } = await server.addUser();
+    expect(await changeMobile(await server.addUser(), { sentTo: mobile })).to.include('belongs to another account');
+  });
+
+  async function linkNewUser(openid) {
+    qq.signedIn = { openid };
+    const user = await server.addUser();
+    return { user, page: await press(await enter(user), 'link') };
+  }
+
+  it('links a provider', async () => {
+    const { user } = await linkNewUser('mine');
     expect(await server.stores.directory.users.findByOpenId('1', 'qq', 'mine')).to.include({ id: user.id });
-    expect((await press(await enter(other), 'link')).text).to.include('already linked to another user');
-    await press(linked, 'unlink');
+  });
+
+  it("does not link another user's identity", async () => {
+    await linkNewUser('taken');
+    expect((await linkNewUser('taken')).page.text).to.include('already linked to another user');
+  });
+
+  it('unlinks a provider', async () => {
+    const { user, page } = await linkNewUser('unwanted');
+    await press(page, 'unlink');
     expect(await server.stores.directory.identities.listFor(user.id)).to.eql([]);
   });
 
-  it('shows every link, and removes one of two at a provider', async () => {
-    const user = await server.addUser();
-    for (const openId of ['hers', 'intruder'])
-      await server.stores.accounts.link(user, { providerId: 'qq', openId }, {});
-    const page = await enter(user);
-    expect(page.dom.querySelector('#providers').text).to.include('hers').and.include('intruder');
-    await page.submit({}, '[value=intruder]');
-    expect(await server.stores.directory.identities.listFor(user.id)).to.eql([{ providerId: 'qq', openId: 'hers' }]);
-  });
+  describe('with two links at one provider', () => {
+    let user;
+    let page;
+    before(async () => {
+      user = await server.addUser();
+      for (const openId of ['hers', 'intruder'])
+        await server.stores.accounts.link(user, { providerId: 'qq', openId }, {});
+      page = await enter(user);
+    });
 
-  it('reaches a lost phone behind 200 newer sign-ins, and signs out everywhere', async () => {
-    const lost = await server.signedIn({}, { headers: { 'user-agent': 'LostPhone' } });
-    await sleep(1050);
-    const newer = [];
-    for (let round = 0; round < 5; round++)
-      newer.push(...(await times(41, async () => ok(await server.password(lost.user.username)))));
-    const browser = createVisitor();
-    const first = await enter(lost.user, browser);
-    expect(first.text).not.to.include('LostPhone');
-    const row = (await first.follow('a[href*="grants=1"]')).dom
-      .querySelectorAll('#grants li')
-      .find(({ text }) => text.includes('LostPhone'));
-    await press(first, 'end-grant', { id: row.querySelector('[name=id]').attributes.value });
-    refused(await server.me(lost.access_token), 401, 'token_invalid');
+    it('shows both', () => {
+      expect(page.dom.querySelector('#providers').text).to.include('hers').and.include('intruder');
+    });
 
-    expect((await press(first, 'sign-out-everywhere', { csrf: 'forged' })).status).to.equal(403);
-    ok(await server.me(newer[0].access_token));
-    expect((await press(first, 'sign-out-everywhere')).title).to.equal('You are signed out everywhere');
-    refused(await server.me(newer[0].access_token), 401, 'token_invalid');
-    expect((await browser.open(`${server.issuer}/account`)).title).to.equal('Sign in');
+    it('removes only the chosen one', async () => {
+      await page.submit({}, '[value=intruder]');
+      expect(await server.stores.directory.identities.listFor(user.id)).to.eql([{ providerId: 'qq', openId: 'hers' }]);
+    });
   });
 
   it('never unlinks the last way in', async () => {
@@ -104,21 +133,37 @@ describe('the account page', () => {
     expect(await server.stores.directory.users.findByOpenId('1', 'qq', 'only-way')).to.exist;
   });
 
-  it("ends another browser's session and an app's sign-in, and only the user's own", async () => {
-    const [{ user, access_token }, stranger] = [await server.signedIn(), await server.signedIn()];
+  describe('of a user with an app and another browser', () => {
     const phone = createVisitor({ headers: { 'user-agent': 'Mozilla/5.0 (iPhone) Safari/605' } });
-    await enter(user, phone);
-    const page = await enter(user);
-    expect(page.dom.querySelector('#sessions').text).to.include('Safari · iOS').and.include('this browser');
-    expect(page.dom.querySelectorAll('#grants li')).to.have.length(1);
+    let app;
+    let page;
+    before(async () => {
+      app = await server.signedIn();
+      await enter(app.user, phone);
+      page = await enter(app.user);
+    });
 
-    const [theirs] = (await server.stores.signIns.listGrants(stranger.user.id)).items;
-    await press(page, 'end-grant', { id: theirs.jti });
-    ok(await server.me(stranger.access_token));
-    await press(page, 'end-grant');
-    refused(await server.me(access_token), 401, 'token_invalid');
-    await press(page, 'end-session');
-    expect((await phone.open(`${server.issuer}/account`)).title).to.equal('Sign in');
+    it('lists their sign-ins', () => {
+      expect(page.dom.querySelector('#sessions').text).to.include('Safari · iOS').and.include('this browser');
+      expect(page.dom.querySelectorAll('#grants li')).to.have.length(1);
+    });
+
+    it("ends no other user's sign-in at an app", async () => {
+      const stranger = await server.signedIn();
+      const [theirs] = (await server.stores.signIns.listGrants(stranger.user.id)).items;
+      await press(page, 'end-grant', { id: theirs.jti });
+      ok(await server.me(stranger.access_token));
+    });
+
+    it("ends the app's sign-in", async () => {
+      await press(page, 'end-grant');
+      refused(await server.me(app.access_token), 401, 'token_invalid');
+    });
+
+    it("ends the other browser's session", async () => {
+      await press(page, 'end-session');
+      expect((await phone.open(`${server.issuer}/account`)).title).to.equal('Sign in');
+    });
   });
 
   it("ends no other user's session", async () => {
@@ -140,27 +185,6 @@ describe('the account page', () => {
     expect((await visitor.open(authorizeUrl(server))).title).to.include('Allow');
   });
 
-  it('asks for a new sign-in before a sensitive change', () =>
-    withServer({ settings: { ...UNTHROTTLED, session: { recentSignIn: 2 } } }, async (own) => {
-      const [user, visitor] = [await own.addUser(), createVisitor()];
-      const page = await enter(user, visitor, own);
-      await sleep(3050);
-      const form = {
-        csrf: page.dom.querySelector('[name=csrf]').attributes.value,
-        password: 'a new password',
-        mobile: user.mobile,
-        id: 'qq',
-      };
-      for (const action of ['password', 'mobile', 'link', 'unlink']) {
-        expect((await visitor.open(`${own.issuer}/account/${action}`, { form })).title, action).to.equal('Sign in');
-      }
-      const again = await signInOn(
-        await (await visitor.open(`${own.issuer}/account`)).follow('a[href*="prompt=login"]'),
-        user,
-      );
-      expect((await again.submit({ password: 'a new password' })).title).to.equal('Your password is set');
-    }));
-
   describe('in Chromium', () => {
     const newTab = useChromium();
     for (const options of [{}, { ...PHONE, colorScheme: 'dark', locale: 'zh-CN' }]) {
@@ -176,5 +200,64 @@ describe('the account page', () => {
         await expectAccessible(page);
       });
     }
+  });
+
+  // The suites from here on move the clock, which Chromium would not follow.
+  describe('of a user with a lost phone behind 200 newer sign-ins', () => {
+    const browser = createVisitor();
+    const newer = [];
+    let lost;
+    let first;
+    before(async () => {
+      lost = await server.signedIn({}, { headers: { 'user-agent': 'LostPhone' } });
+      await passTime(1.05);
+      for (let round = 0; round < 5; round++)
+        newer.push(...(await times(41, async () => ok(await server.password(lost.user.username)))));
+      first = await enter(lost.user, browser);
+    });
+
+    it('reaches the phone on the second page', async () => {
+      expect(first.text).not.to.include('LostPhone');
+      const second = await first.follow('a[href*="grants=1"]');
+      const row = second.dom.querySelectorAll('#grants li').find(({ text }) => text.includes('LostPhone'));
+      await press(first, 'end-grant', { id: row.querySelector('[name=id]').attributes.value });
+      refused(await server.me(lost.access_token), 401, 'token_invalid');
+    });
+
+    it('signs nothing out for a forged form', async () => {
+      expect((await press(first, 'sign-out-everywhere', { csrf: 'forged' })).status).to.equal(403);
+      ok(await server.me(newer[0].access_token));
+    });
+
+    it('signs out everywhere', async () => {
+      expect((await press(first, 'sign-out-everywhere')).title).to.equal('You are signed out everywhere');
+      refused(await server.me(newer[0].access_token), 401, 'token_invalid');
+      expect((await browser.open(`${server.issuer}/account`)).title).to.equal('Sign in');
+    });
+  });
+
+  describe('after a sign-in that is no longer recent', () => {
+    const own = useServer({ settings: { ...UNTHROTTLED, session: { recentSignIn: 60 } } });
+    const visitor = createVisitor();
+    let user;
+    let csrf;
+    before(async () => {
+      user = await own.addUser();
+      csrf = (await enter(user, visitor, own)).dom.querySelector('[name=csrf]').attributes.value;
+      await passTime(61.05);
+    });
+
+    for (const action of ['password', 'mobile', 'link', 'unlink']) {
+      it(`asks for a new sign-in at /account/${action}`, async () => {
+        const form = { csrf, password: 'a new password', mobile: user.mobile, id: 'qq' };
+        expect((await visitor.open(`${own.issuer}/account/${action}`, { form })).title).to.equal('Sign in');
+      });
+    }
+
+    it('makes a sensitive change after a new sign-in', async () => {
+      const page = await visitor.open(`${own.issuer}/account`);
+      const again = await signInOn(await page.follow('a[href*="prompt=login"]'), user);
+      expect((await again.submit({ password: 'a new password' })).title).to.equal('Your password is set');
+    });
   });
 });

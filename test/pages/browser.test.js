@@ -9,8 +9,7 @@ import { authorizeUrl } from '../support/visitor.js';
 
 const HOSTILE = '<img src=x onerror=alert(1)>"&';
 
-describe('the pages in Chromium', function () {
-  this.timeout(90_000);
+describe('the pages in Chromium', () => {
   const newTab = useChromium();
   const frontEnd = useStandIn({ '/home': () => 'home' });
   // Like many apps, it sends the browser on to another origin.
@@ -36,38 +35,68 @@ describe('the pages in Chromium', function () {
     await page.waitForURL(`${frontEnd.url}/home`);
   }
 
-  it('sign in with a captcha, keep what was typed, show names as text, and reach the client', async () => {
-    const user = await server.addUser({ username: HOSTILE });
+  it('keep all but the password after a wrong one', async () => {
+    const user = await server.addUser({ username: `${HOSTILE}1` });
     const page = await newTab(start());
     await eventually(async () => (await focused(page)) === 'username');
     await page.check('#by-password [name=remember-me]');
     await signIn(page, user.username, { password: 'wrong' });
 
     expect(await page.textContent('#password-password-note')).to.equal('The username or password is wrong.');
-    expect([await page.inputValue('[name=username]'), await page.inputValue('[name=password]')]).to.eql([HOSTILE, '']);
+    expect([await page.inputValue('[name=username]'), await page.inputValue('[name=password]')]).to.eql([
+      user.username,
+      '',
+    ]);
     expect(await page.isChecked('#by-password [name=remember-me]')).to.equal(true);
     await eventually(async () => (await focused(page)) === 'password');
+  });
 
+  it('reach the client after a wrong password, with a captcha that was drawn anew', async () => {
+    const { username } = await server.addUser();
+    const page = await newTab(start());
+    await signIn(page, username, { password: 'wrong' });
     await Promise.all([page.waitForResponse(/code\/image.*&t=/), page.click('#by-password .captcha')]);
-    await signIn(page, user.username);
-    expect(await page.textContent('h1')).to.equal(`Allow ${HOSTILE} to use your account?`);
-    expect(await page.locator('main img').count()).to.equal(0);
+    await signIn(page, username);
     await allow(page);
     expect(app.requests.at(-1).query).to.have.property('code');
+  });
 
+  it('show names as text', async () => {
+    const page = await newTab(start());
+    await signIn(page, (await server.addUser({ username: HOSTILE })).username);
+    expect(await page.textContent('h1')).to.equal(`Allow ${HOSTILE} to use your account?`);
+    expect(await page.locator('main img').count()).to.equal(0);
+  });
+
+  it('have expired when the browser goes back from the client', async () => {
+    const page = await newTab(start());
+    await signIn(page, (await server.addUser()).username);
+    await allow(page);
     await page.goBack();
     expect(await page.textContent('h1')).to.equal('This page has expired');
   });
 
-  it('send a code without leaving the page, count down, and add the captcha when it is due', async () => {
-    const { mobile } = await server.addUser();
+  async function openSmsTab() {
     const page = await newTab(start(), PHONE);
     await page.click('[data-tab=sms]');
+    return page;
+  }
+
+  it('let a phone fill in the SMS code', async () => {
+    const page = await openSmsTab();
     expect(await page.getAttribute('[name=smsCode]', 'autocomplete')).to.equal('one-time-code');
+  });
+
+  it('say that a number is not valid', async () => {
+    const page = await openSmsTab();
     await page.getByLabel('Mobile number').fill('123');
     await page.click('[data-send]');
     await page.getByText('not a valid mobile number').waitFor();
+  });
 
+  it('sign in with a second SMS code, which takes a countdown and a captcha', async () => {
+    const { mobile } = await server.addUser();
+    const page = await openSmsTab();
     await page.getByLabel('Mobile number').fill(mobile);
     await page.click('[data-send]');
     await page.getByRole('button', { name: /^Again in \d s$/, disabled: true }).waitFor();

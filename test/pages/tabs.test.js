@@ -52,13 +52,20 @@ describe('several tabs of one browser', () => {
     }
   });
 
-  it("each take a device's code, and no other browser's form confirms one", async () => {
+  async function enterCodesInTabs() {
     const { pages, share } = await openAtOnce(`${server.issuer}/device`);
     await share();
     const confirmations = [];
     for (const page of pages) confirmations.push(await page.submit({ user_code: await newUserCode() }));
-    for (const page of confirmations) expect(page.text).to.include('Does your device show');
+    return confirmations;
+  }
 
+  it("each take a device's code", async () => {
+    for (const page of await enterCodesInTabs()) expect(page.text).to.include('Does your device show');
+  });
+
+  it("confirm a device with their own form, and not with another browser's", async () => {
+    const confirmations = await enterCodesInTabs();
     const foreign = await (await createVisitor().open(`${server.issuer}/device`)).submit({
       user_code: await newUserCode(),
     });
@@ -86,7 +93,7 @@ describeOn(ADAPTERS, "WeChat's browser, which calls back twice", (backend) => {
   const locationOf = async (browser, url) => new URL((await browser.request(url)).headers.get('location'), url).href;
 
   for (const how of ['with one code at once', 'with two codes', 'after following the first answer']) {
-    it(`joins the first result ${how}, and no other browser does`, async () => {
+    it(`alone joins the first result ${how}`, async () => {
       wechat.signedIn = { openid: how };
       const browser = createVisitor({ headers: { 'user-agent': 'MicroMessenger' } });
       const start = await locationOf(browser, (await browser.open(authorizeUrl(server))).href('a[href*="/social/mp"]'));

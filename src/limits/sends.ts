@@ -118,32 +118,12 @@ export function createSendLimits(parts: Parts) {
     const callerLimit = await limitOfCaller(send, caller);
     const isWanted = send.hasUser || send.audience === 'anyone';
 
+    // The steps below add each limit that they count against, so that a refusal can give all of them back.
     const spent: Limit[] = [];
     try {
-      // The narrowest limits come first, so that a burst for one number takes nothing from the others, even for a moment.
-      for (const limit of limitsOnRequests(send)) {
-        await spend(store, limit);
-        spent.push(limit);
-      }
-      if (callerLimit) {
-        await spendOrAskForCaptcha(callerLimit, send.captchaDueAfter);
-        spent.push(callerLimit);
-      }
-
-      // A phone gets no more in a day however many tenants ask. Past that, a request goes as one for an unknown number does.
-      const phoneLimit = limits.messages(send);
-      const delivers = isWanted && (await trySpend(store, phoneLimit));
-      if (delivers) spent.push(phoneLimit);
-
-      for (const ceiling of ceilingsOf(send.tenantId)) {
-        if (delivers) {
-          await spend(store, ceiling);
-          spent.push(ceiling);
-        } else {
-          // A pretended send costs nothing, but is refused as a real one would be.
-          await refuseIfUsedUp(ceiling);
-        }
-      }
+      await countRequest(send, callerLimit, spent);
+      const delivers = isWanted && (await tryCountMessage(send, spent));
+      if (!delivers) await refuseAsIfSent(send);
 
       // The caller's address keeps its count: a send that timed out may still have been delivered, and paid for.
       const refundable = spent.filter((limit) => limit !== callerLimit);
@@ -151,6 +131,42 @@ export function createSendLimits(parts: Parts) {
     } catch (error) {
       await giveBack(spent);
       throw error;
+    }
+  }
+
+  /** Counts a request against the limits that apply whether or not a message goes out. */
+  async function countRequest(send: Send, callerLimit: Limit | undefined, spent: Limit[]): Promise<void> {
+    // The narrowest limits come first, so that a burst for one number takes nothing from the others, even for a moment.
+    for (const limit of limitsOnRequests(send)) {
+      await spend(store, limit);
+      spent.push(limit);
+    }
+    if (callerLimit) {
+      await spendOrAskForCaptcha(callerLimit, send.captchaDueAfter);
+      spent.push(callerLimit);
+    }
+  }
+
+  /**
+   * Counts a real message against its phone, its tenant's share and the total. A phone gets no more in a day however many tenants
+   * ask. Past that, this gives `false` and does not refuse, and the request goes as one for an unknown number does.
+   */
+  async function tryCountMessage(send: Send, spent: Limit[]): Promise<boolean> {
+    const phoneLimit = limits.messages(send);
+    if (!(await trySpend(store, phoneLimit))) return false;
+    spent.push(phoneLimit);
+
+    for (const ceiling of ceilingsOf(send.tenantId)) {
+      await spend(store, ceiling);
+      spent.push(ceiling);
+    }
+    return true;
+  }
+
+  /** A pretended send costs nothing, but is refused wherever the tenant's share or the total would refuse a real one. */
+  async function refuseAsIfSent({ tenantId }: Send): Promise<void> {
+    for (const ceiling of ceilingsOf(tenantId)) {
+      if (await isUsedUp(store, ceiling)) throw await limitReached(store, ceiling);
     }
   }
 
@@ -179,10 +195,6 @@ export function createSendLimits(parts: Parts) {
     const wouldCaptchaHelp = captchaDueAfter < limit.most && !(await isUsedUp(store, limit));
     if (wouldCaptchaHelp) throw captchaRequired();
     throw await limitReached(store, limit);
-  }
-
-  async function refuseIfUsedUp(limit: Limit): Promise<void> {
-    if (await isUsedUp(store, limit)) throw await limitReached(store, limit);
   }
 
   async function giveBack(spent: Limit[]): Promise<void> {

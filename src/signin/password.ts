@@ -14,7 +14,7 @@ import { emailKey } from '../values/email.ts';
 import type { Id } from '../values/id.ts';
 import { asMobile } from '../values/mobile.ts';
 import type { Attempt } from './attempt.ts';
-import type { Candidate, PasswordChecks, WrongPassword } from './password-checks.ts';
+import type { Candidate, Guess, PasswordChecks, WrongPassword } from './password-checks.ts';
 import { aim, type Basis, firstProof, type Proved } from './proof.ts';
 
 /** What someone sends to sign in with a password. */
@@ -124,18 +124,31 @@ export function createPasswordProof({ settings, users, checks, addressLimits, ca
     // If neither fits, the caller hears what the username's account alone would say, and cannot tell that there is another.
     let refusal = badCredentials();
     for (const candidate of await likelierFirst(attempt, candidates)) {
-      try {
-        const admission = await checks.admit(attempt, candidate);
-        const verdict = await checks.checkPassword(attempt, { candidate, password, admission, captchaDueAfter });
-        if (verdict.isRight) return provedByPassword(verdict.user);
-        auditIfLockedOut(attempt, verdict);
-      } catch (error) {
-        // A limit on one account must not keep the other from being tried.
-        if (!isRefusedByLimit(error)) throw error;
-        if (candidate === candidates.named) refusal = error;
-      }
+      const { user, limitRefusal } = await tryAccount(attempt, { candidate, password, captchaDueAfter });
+      if (user) return provedByPassword(user);
+      if (limitRefusal && candidate === candidates.named) refusal = limitRefusal;
     }
     throw aim(refusal, candidates.named.user);
+  }
+
+  /**
+   * Steps 2 and 4 for one of two accounts. It gives the `user` if the password fits. A limit's refusal is returned and not thrown,
+   * since a limit on one account must not keep the other from being tried.
+   */
+  async function tryAccount(
+    attempt: Attempt,
+    guess: Omit<Guess, 'admission'>,
+  ): Promise<{ user?: User; limitRefusal?: Refusal }> {
+    try {
+      const admission = await checks.admit(attempt, guess.candidate);
+      const verdict = await checks.checkPassword(attempt, { ...guess, admission });
+      if (verdict.isRight) return { user: verdict.user };
+      auditIfLockedOut(attempt, verdict);
+      return {};
+    } catch (error) {
+      if (isRefusedByLimit(error)) return { limitRefusal: error };
+      throw error;
+    }
   }
 
   /**

@@ -119,13 +119,12 @@ export function createProviders(all: Provider[], { addressLimits, failureLimits,
     { caller, trusted }: Sender,
     holds: Holds,
   ): Promise<ExternalIdentity> {
-    const { code, openId, accessToken, idToken, phoneCode } = credentials;
-    const proofs = [code, accessToken, idToken].filter(Boolean);
-    if (proofs.length > 1) throw invalidRequest('proof_ambiguous', 'send only one of code, accessToken and idToken');
-    assertPhoneCodeFits(provider, credentials);
+    const { openId, accessToken, phoneCode } = credentials;
+    assertWellFormed(provider, credentials);
 
     // An openId alone is a name and no secret, so only a trusted client's word for it is taken.
-    if (proofs.length === 0 && trusted && openId) return toExternalIdentity(provider, { openId, profile: {} });
+    if (trusted && openId && countProofs(credentials) === 0)
+      return toExternalIdentity(provider, { openId, profile: {} });
 
     const person = await callWithinLimit(caller, provider, (signal) => askConnector(provider, credentials, signal));
     if (!person) throw proofRequired(provider);
@@ -213,10 +212,19 @@ export function createProviders(all: Provider[], { addressLimits, failureLimits,
   return { all, named, offeredTo, identify, startUrl, exchange };
 }
 
-function assertPhoneCodeFits(provider: Provider, { phoneCode, code }: ProviderCredentials): void {
-  if (!phoneCode) return;
-  if (provider.mobileFromCode && code) return;
-  throw invalidRequest('parameter_invalid', "phoneCode goes with a mini program's code", { field: 'phoneCode' });
+function countProofs({ code, accessToken, idToken }: ProviderCredentials): number {
+  return [code, accessToken, idToken].filter(Boolean).length;
+}
+
+/** Refuses credentials whose parts do not go together. */
+function assertWellFormed(provider: Provider, credentials: ProviderCredentials): void {
+  if (countProofs(credentials) > 1) {
+    throw invalidRequest('proof_ambiguous', 'send only one of code, accessToken and idToken');
+  }
+  const isMiniProgramCode = provider.mobileFromCode && credentials.code;
+  if (credentials.phoneCode && !isMiniProgramCode) {
+    throw invalidRequest('parameter_invalid', "phoneCode goes with a mini program's code", { field: 'phoneCode' });
+  }
 }
 
 /** Hands the credentials to the connector's method for their kind. It gives nothing if there is no such method, or no proof. */

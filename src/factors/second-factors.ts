@@ -12,31 +12,11 @@ import { conflict, notFound } from '../errors.ts';
 import type { Id } from '../values/id.ts';
 import { hashRecoveryCode, newRecoveryCodes } from './recovery-codes.ts';
 
+/** The changes to a user's stored factors, whether by the user, the admin API or a command. */
 export type SecondFactors = ReturnType<typeof createSecondFactors>;
 
+/** An authenticator or a passkey that has been checked, and is to be stored. */
 export type NewFactor = Pick<Factor, 'id' | 'type' | 'name' | 'sealed' | 'counter'>;
-
-export const factorsToJson = (own: Factor[]) => ({
-  items: own.flatMap(({ id, type, name, createdAt }) =>
-    type === 'recovery' ? [] : { id, type, name, created_at: new Date(createdAt).toISOString() },
-  ),
-  recovery_codes_left: own.filter(({ type }) => type === 'recovery').length,
-});
-
-const recoveryFactor = (userId: Id, code: string): Factor => ({
-  userId,
-  id: hashRecoveryCode(code),
-  type: 'recovery',
-  name: null,
-  sealed: null,
-  counter: 0,
-  createdAt: Date.now(),
-});
-
-async function store({ directory }: Change, user: User, added: Factor[], replacing: Factor['type'][]) {
-  if (!(await directory.factors.add(user, added, replacing)))
-    throw conflict('signed_out', 'the account has changed meanwhile: sign in again');
-}
 
 interface Parts {
   factors: Factors;
@@ -44,70 +24,114 @@ interface Parts {
   commit: Commit;
 }
 
-/** What can be done to a user's factors, by themselves, the admin API and the commands alike. */
+const unknownFactor = () => notFound('factor_unknown', 'the user has no such factor');
+
+/** Makes the changes to factors. Each is one transaction, with its audit event and its notice to the user. */
 export function createSecondFactors({ factors, noticesTo, commit }: Parts) {
-  const list = (user: User) => factors.listFor([user.id]);
+  /** All of a user's factors, each recovery code among them. */
+  function list(user: User): Promise<Factor[]> {
+    return factors.listFor([user.id]);
+  }
 
-  return {
-    list,
+  /**
+   * Adds an authenticator or a passkey. It gives the new recovery codes, if there are any, and the user's stamp.
+   *
+   * A user has one authenticator, and a new one replaces it. An authenticator, and a passkey that is the user's first factor,
+   * come with new recovery codes. A first factor ends every sign-in but the `kept` one, which changes the stamp: those sign-ins
+   * were made without a second factor, perhaps by the thief against whom it is added.
+   */
+  async function add(user: User, factor: NewFactor, origin: Origin, kept: KeptSignIn) {
+    const isTotp = factor.type === 'totp';
+    const isFirstFactor = !user.hasFactor;
+    const recoveryCodes = isTotp || isFirstFactor ? newRecoveryCodes() : undefined;
+    const added = [
+      { ...factor, userId: user.id, createdAt: Date.now() },
+      ...recoveryFactors(user.id, recoveryCodes ?? []),
+    ];
 
-    /**
-     * A user has one authenticator, and a new one replaces it. That and a first passkey come with new recovery codes. A first
-     * factor ends every sign-in but the `kept` one, since those were made with one factor, perhaps by the thief against whom it
-     * is added. So this gives the user's stamp too.
-     */
-    async add(user: User, factor: NewFactor, origin: Origin, kept: KeptSignIn) {
-      const isTotp = factor.type === 'totp';
-      const recoveryCodes = isTotp || !user.hasFactor ? newRecoveryCodes() : undefined;
-      const added = [
-        { ...factor, userId: user.id, createdAt: Date.now() },
-        ...(recoveryCodes ?? []).map((code) => recoveryFactor(user.id, code)),
-      ];
+    return commit(async (change) => {
+      await storeFactors(change, user, added, { replacing: isTotp ? ['totp', 'recovery'] : [] });
+      const { stamp } = isFirstFactor ? await signOut(change, user, { actor: origin, kept }) : user;
+      change.audit('factor.added', origin, about(user, { type: factor.type }));
+      change.owe(...noticesTo(user, 'factor_added', origin));
+      return { recoveryCodes, stamp };
+    });
+  }
 
-      return commit(async (change) => {
-        await store(change, user, added, isTotp ? ['totp', 'recovery'] : []);
-        const { stamp } = user.hasFactor ? user : await signOut(change, user, { actor: origin, kept });
-        change.audit('factor.added', origin, about(user, { type: factor.type }));
-        change.owe(...noticesTo(user, 'factor_added', origin));
-        return { recoveryCodes, stamp };
-      });
-    },
+  /** Replaces the user's recovery codes, and gives the new ones. */
+  async function renewRecoveryCodes(user: User, origin: Origin): Promise<string[]> {
+    if (!user.hasFactor)
+      throw conflict('factor_required', 'recovery codes stand in for a second factor: add one first');
+    const codes = newRecoveryCodes();
+    const added = recoveryFactors(user.id, codes);
 
-    async renewRecoveryCodes(user: User, origin: Origin): Promise<string[]> {
-      if (!user.hasFactor)
-        throw conflict('factor_required', 'recovery codes stand in for a second factor: add one first');
-      const codes = newRecoveryCodes();
-      const added = codes.map((code) => recoveryFactor(user.id, code));
+    await commit(async (change) => {
+      await storeFactors(change, user, added, { replacing: ['recovery'] });
+      change.audit('factor.added', origin, about(user, { type: 'recovery' }));
+      change.owe(...noticesTo(user, 'recovery_codes', origin));
+    });
+    return codes;
+  }
 
-      await commit(async (change) => {
-        await store(change, user, added, ['recovery']);
-        change.audit('factor.added', origin, about(user, { type: 'recovery' }));
-        change.owe(...noticesTo(user, 'recovery_codes', origin));
-      });
-      return codes;
-    },
+  /** Removes one authenticator or passkey. */
+  async function remove(user: User, factorId: string, origin: Origin): Promise<void> {
+    const usersFactors = await list(user);
+    const factor = usersFactors.find(({ id, type }) => id === factorId && type !== 'recovery');
+    if (!factor) throw unknownFactor();
 
-    async remove(user: User, id: string, origin: Origin): Promise<void> {
-      const factor = (await list(user)).find((one) => one.id === id && one.type !== 'recovery');
-      const unknown = () => notFound('factor_unknown', 'the user has no such factor');
-      if (!factor) throw unknown();
+    await commit(async (change) => {
+      const wasRemoved = await change.directory.factors.remove(user.id, factorId, unlessSignedOut(user, origin));
+      if (!wasRemoved) throw unknownFactor();
+      change.audit('factor.removed', origin, about(user, { type: factor.type }));
+      change.owe(...noticesTo(user, 'factor_removed', origin));
+    });
+  }
 
-      await commit(async (change) => {
-        if (!(await change.directory.factors.remove(user.id, id, unlessSignedOut(user, origin)))) throw unknown();
-        change.audit('factor.removed', origin, about(user, { type: factor.type }));
-        change.owe(...noticesTo(user, 'factor_removed', origin));
-      });
-    },
+  /** Removes all the factors of a user who has lost them. Whoever found them may be signed in, so every sign-in ends too. */
+  function reset(user: User, origin: Actor): Promise<void> {
+    return commit(async (change) => {
+      await signOut(change, user);
+      await change.directory.factors.removeAll(user.id);
+      change.audit('user.signed_out', origin, about(user));
+      change.audit('factors.reset', origin, about(user));
+      change.owe(liftFactorLimits(user.id));
+      if (user.hasFactor) change.owe(...noticesTo(user, 'factor_removed', origin));
+    });
+  }
 
-    /** For a user who has lost them. Whoever found them may be signed in, so that ends too. */
-    reset: (user: User, origin: Actor) =>
-      commit(async (change) => {
-        await signOut(change, user);
-        await change.directory.factors.removeAll(user.id);
-        change.audit('user.signed_out', origin, about(user));
-        change.audit('factors.reset', origin, about(user));
-        change.owe(liftFactorLimits(user.id));
-        if (user.hasFactor) change.owe(...noticesTo(user, 'factor_removed', origin));
-      }),
-  };
+  return { list, add, renewRecoveryCodes, remove, reset };
+}
+
+/** A user's factors as the APIs and the commands show them. Of the recovery codes, only their number is told. */
+export function factorsToJson(usersFactors: Factor[]) {
+  const items = usersFactors.flatMap(({ id, type, name, createdAt }) => {
+    if (type === 'recovery') return [];
+    return { id, type, name, created_at: new Date(createdAt).toISOString() };
+  });
+  const recoveryCodes = usersFactors.filter(({ type }) => type === 'recovery');
+  return { items, recovery_codes_left: recoveryCodes.length };
+}
+
+/** A recovery code is stored as a factor whose id is the code's hash. */
+function recoveryFactors(userId: Id, codes: string[]): Factor[] {
+  return codes.map((code) => ({
+    userId,
+    id: hashRecoveryCode(code),
+    type: 'recovery',
+    name: null,
+    sealed: null,
+    counter: 0,
+    createdAt: Date.now(),
+  }));
+}
+
+/** Stores factors in place of those of the types in `replacing`. It refuses if the user has changed since they were read. */
+async function storeFactors(
+  change: Change,
+  user: User,
+  added: Factor[],
+  { replacing }: { replacing: Factor['type'][] },
+) {
+  const wasStored = await change.directory.factors.add(user, added, replacing);
+  if (!wasStored) throw conflict('signed_out', 'the account has changed meanwhile: sign in again');
 }

@@ -1,6 +1,7 @@
 import type { OwedNotice } from '../accounts/notices.ts';
 import { codeSettingsOf, type Settings } from '../config/settings.ts';
 import type { EmailMessage } from '../hooks.ts';
+import { MINUTE } from '../limits/limit.ts';
 import type { NoticeLimits } from '../limits/notices.ts';
 import { JobFailure } from '../outbox/job.ts';
 import { readViewFiles } from '../views/files.ts';
@@ -8,10 +9,14 @@ import { loadLanguages } from '../views/languages.ts';
 import { compileTemplates } from '../views/templates.ts';
 import { MailRefusal } from './refusal.ts';
 
-/** Resolves once the server has taken the message. */
+/** Sends one mail. It resolves once the server has taken the message. */
 export type EmailSender = (message: EmailMessage) => unknown;
 
+/** Writes and sends the two kinds of mail: one-time codes, and notices of a change to an account. */
 export type Mailer = ReturnType<typeof createMailer>;
+
+/** What a mail is about, before it has been put into words. */
+type Content = Pick<EmailMessage, 'email' | 'code' | 'purpose' | 'change'>;
 
 interface Parts {
   home: string;
@@ -20,46 +25,55 @@ interface Parts {
   noticeLimits: NoticeLimits;
 }
 
-/** Writes mail from the templates in `views/email`. */
+/** Makes the mailer, which writes from the templates in `views/email`. */
 export function createMailer({ home, settings, sender, noticeLimits }: Parts) {
   const files = readViewFiles(home, settings.views);
-  const [templates, pickLanguage] = [
-    compileTemplates(files, Boolean(settings.views)),
-    loadLanguages(files, Boolean(settings.views)),
-  ];
+  const hasOwnViews = Boolean(settings.views);
+  const templates = compileTemplates(files, hasOwnViews);
+  const pickLanguage = loadLanguages(files, hasOwnViews);
 
-  async function send(
-    message: Pick<EmailMessage, 'email' | 'code' | 'purpose' | 'change'>,
-    languages: string[],
-    more: object,
-  ) {
-    const { tag, t } = pickLanguage(languages);
-    const kind = message.purpose === 'notice' ? 'notice' : 'code';
-    const data = { ...message, ...more, brand: settings.brand.name, lang: tag, t };
-    // Never with the code, which a locked phone would show.
-    const subject = t(`mail.${kind}.subject`, { brand: data.brand }).replace(/\p{Cc}+/gu, ' ');
-    const [text, html] = [`@email/${kind}-text`, `@email/${kind}`].map((name) => templates.render(name, data)) as [
-      string,
-      string,
-    ];
-    await sender({ ...message, language: tag, subject, text, html });
+  /** Mails a one-time code, in the first of `languages` that there are texts for. */
+  function sendCode(
+    content: Pick<EmailMessage, 'email' | 'code' | 'purpose'>,
+    languages: string[] = [],
+  ): Promise<void> {
+    const minutes = Math.ceil(codeSettingsOf(settings, 'email').ttl / MINUTE);
+    return send(content, languages, { minutes });
   }
 
-  /** Does the job of a notice. One that is past a limit is dropped. */
+  /** Does the job that mails a notice. A notice that is past a limit is dropped. */
   async function sendNotice(notice: OwedNotice, jobId: string): Promise<void> {
-    if (!(await noticeLimits.reserve(notice, jobId))) return;
+    const isWithinLimits = await noticeLimits.reserve(notice, jobId);
+    if (!isWithinLimits) return;
+
     const { mailbox, kind, languages, username } = notice;
     try {
       await send({ email: mailbox, purpose: 'notice', change: kind }, languages, { username });
     } catch (error) {
-      throw error instanceof MailRefusal ? new JobFailure(error.message, { isFinal: error.isOfMailbox }) : error;
+      if (error instanceof MailRefusal) throw new JobFailure(error.message, { isFinal: error.isOfMailbox });
+      throw error;
     }
   }
 
-  return {
-    sendNotice,
-    languageFor: (wanted: string[] = []) => pickLanguage(wanted).tag,
-    sendCode: (message: Pick<EmailMessage, 'email' | 'code' | 'purpose'>, languages: string[] = []) =>
-      send(message, languages, { minutes: Math.ceil(codeSettingsOf(settings, 'email').ttl / 60) }),
-  };
+  /** `variables` are what the templates get beside the content. */
+  async function send(content: Content, languages: string[], variables: object): Promise<void> {
+    const { tag, t } = pickLanguage(languages);
+    const brand = settings.brand.name;
+    const kind = content.purpose === 'notice' ? 'notice' : 'code';
+
+    // The subject is not given the code, which a locked phone would show. As a header, it can have no control character.
+    const subject = t(`mail.${kind}.subject`, { brand }).replace(/\p{Cc}+/gu, ' ');
+    const data = { ...content, ...variables, brand, lang: tag, t };
+    const text = templates.render(`@email/${kind}-text`, data);
+    const html = templates.render(`@email/${kind}`, data);
+
+    await sender({ ...content, language: tag, subject, text, html });
+  }
+
+  /** The tag of the language in which someone who wants these languages would be written to. */
+  function languageFor(wanted: string[] = []): string {
+    return pickLanguage(wanted).tag;
+  }
+
+  return { sendCode, sendNotice, languageFor };
 }

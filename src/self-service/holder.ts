@@ -9,23 +9,31 @@ import type { Pending } from '../signin/pending.ts';
 /** A signed-in user who acts on their own account, from a browser's session or with an app's token. */
 export interface Holder {
   user: User;
+  /** `actor` is the user's own id, for the audit trail. */
   caller: Caller & { actor: string };
   /** Whether they signed in lately enough to change their ways of signing in. */
   isRecent: boolean;
-  /** The id of this very sign-in: the one or the other. */
+  /** The app's grant, if they act with a token. */
   grantId?: string;
+  /** The browser's session, if they act on a page. */
   sessionId?: string;
-  /** What a half-added authenticator belongs to. */
+  /** An id of this sign-in, of whatever kind it is. An authenticator that is half added belongs to it. */
   signInId: string;
-  /** Notes in this sign-in that a factor was added, and so shown, in it. It goes on under `stamp`. */
+  /** Notes that a factor was added in this sign-in, which counts as showing it. The sign-in goes on under the user's new `stamp`. */
   onEnrolled(factor: ShownFactor, stamp: string): Promise<unknown>;
 }
 
-/** One that was made before the user had a second factor is not enough either, unless they added it in that one. */
-export const isRecent = (user: User, { authTime = 0, amr, enrolled }: Partial<Provenance>, within: number) =>
-  Date.now() / 1000 - authTime <= within && (!user.hasFactor || hasTwoFactors(amr) || enrolled === true);
+/**
+ * Whether a sign-in is recent enough to change the user's ways of signing in: it is at most `within` seconds old and, if the
+ * user has a second factor, that factor was shown or added in it.
+ */
+export function isRecent(user: User, { authTime = 0, amr, enrolled }: Partial<Provenance>, within: number): boolean {
+  const age = Date.now() / 1000 - authTime;
+  const hasShownFactor = hasTwoFactors(amr) || enrolled === true;
+  return age <= within && (hasShownFactor || !user.hasFactor);
+}
 
-/** For a sign-in that waits for a first factor to be added. It is good for that alone. */
+/** The holder for a pending sign-in that waits for a first factor to be added. It is good for that alone. */
 export function enrollingHolder(pending: Pending<object>, caller: Caller, signInId: string): Holder {
   const { user } = pending.proved;
   return {
@@ -37,7 +45,7 @@ export function enrollingHolder(pending: Pending<object>, caller: Caller, signIn
   };
 }
 
-/** For what an unattended browser or a stolen token must not be enough for. */
+/** Refuses unless the holder has signed in lately. It guards what an unattended browser or a stolen token must not be enough for. */
 export function assertRecent(holder: Holder): void {
   if (!holder.isRecent) throw signInAgain();
 }

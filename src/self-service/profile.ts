@@ -13,6 +13,7 @@ import type { Holds, WithHolds } from '../state/single-use.ts';
 import { CHANNELS } from '../values/channel.ts';
 import { assertRecent, type Holder } from './holder.ts';
 
+/** What users can do to their own record and their ways of signing in, on the account page and by its API alike. */
 export type OwnProfile = ReturnType<typeof createOwnProfile>;
 
 interface Parts {
@@ -23,51 +24,61 @@ interface Parts {
   providers: Providers;
   signIns: SignIns;
   withHolds: WithHolds;
+  /** The language in which to write mail to the caller. */
   languageOf(caller: Caller): string | undefined;
 }
 
-/** What users can do to their own record and their ways of signing in, on the account page and by its API alike. */
+/** Makes the users' own changes to their account. All but that of the nickname and the picture need a recent sign-in. */
 export function createOwnProfile(parts: Parts) {
   const { settings, accounts, ldap, codes, providers, signIns, withHolds, languageOf } = parts;
 
-  /** For a step that has waited for someone else. Ending one app's sign-in leaves the user's stamp as it is. */
+  /**
+   * Refuses if the holder's grant has ended while we waited for a provider. The write's own check of the user's stamp would not
+   * notice, since ending one app's sign-in leaves the stamp as it is.
+   */
   async function assertAppStillSignedIn({ grantId }: Holder): Promise<void> {
-    if (grantId !== undefined && !(await signIns.findGrant(grantId))) throw signedOut();
+    if (grantId === undefined) return;
+    const grant = await signIns.findGrant(grantId);
+    if (!grant) throw signedOut();
   }
 
   return {
+    /** Whether the operator lets users delete their own account. */
     mayDelete: settings.selfDelete,
 
+    /** Changes the nickname or the picture. */
     async change({ user, caller }: Holder, { nickname, picture }: Partial<Pick<User, 'nickname' | 'picture'>>) {
       if (user.ldapEntryId && nickname !== undefined) await ldap?.assertMayChange(user, 'nickname', nickname);
       return accounts.change(user, { nickname, picture }, caller);
     },
 
-    /** Ends all of the user's sessions, and all sign-ins of apps but the holder's own. */
+    /** Sets a new password. That ends all of the user's sessions, and all their grants but the holder's own. */
     async setPassword(holder: Holder, password: string): Promise<void> {
       assertRecent(holder);
       await accounts.setPassword(holder.user, password, holder.caller, { keepGrant: holder.grantId });
     },
 
-    /** A mobile or an email, with the code that was sent to it. */
+    /** Gives the user a new mobile or email, which they prove with the code that was sent to it. */
     async setAddress(holder: Holder, credentials: CodeCredentials): Promise<User> {
       assertRecent(holder);
       const { user, caller } = holder;
-      const purpose = CHANNELS[credentials.channel].address;
+      const field = CHANNELS[credentials.channel].address;
       const address = codes.parse(credentials);
-      if (user.ldapEntryId) await ldap?.assertMayChange(user, purpose, address);
+      if (user.ldapEntryId) await ldap?.assertMayChange(user, field, address);
+
       const changes =
-        purpose === 'mobile'
+        field === 'mobile'
           ? { mobile: address }
           : { email: address, emailVerified: true, language: languageOf(caller) };
       return withHolds(async (holds) => {
-        await codes.hold({ ...credentials, tenantId: user.tenantId, purpose }, caller, holds);
-        if (ldap?.tenantId === user.tenantId) await ldap.releaseContact(purpose, address, user);
+        // The purpose of such a code is the name of the field that it sets.
+        await codes.hold({ ...credentials, tenantId: user.tenantId, purpose: field }, caller, holds);
+        if (ldap?.tenantId === user.tenantId) await ldap.releaseContact(field, address, user);
         return accounts.change(user, changes, caller);
       });
     },
 
-    /** `prove` comes after the check, since it uses a provider's code up. */
+    /** Links the identity that `prove` gives. That runs only after the sign-in was found recent, since it uses a provider's code up. */
     async link(holder: Holder, prove: (holds: Holds) => Promise<ExternalIdentity>): Promise<void> {
       assertRecent(holder);
       await withHolds(async (holds) => {
@@ -78,6 +89,7 @@ export function createOwnProfile(parts: Parts) {
       });
     },
 
+    /** Unlinks identities, unless that would leave the user no way to sign in. */
     async unlink(holder: Holder, which: IdentityFilter): Promise<void> {
       assertRecent(holder);
       await accounts.unlink(holder.user, which, holder.caller, {
@@ -86,6 +98,7 @@ export function createOwnProfile(parts: Parts) {
       });
     },
 
+    /** Deletes the user's own account. */
     async delete(holder: Holder): Promise<void> {
       if (!settings.selfDelete) throw forbidden('self_delete_disabled', 'users may not delete their own account here');
       assertRecent(holder);

@@ -6,12 +6,16 @@ import { countArgument, idArgument } from './arguments.ts';
 import { withBackend } from './backend.ts';
 import { print, table } from './output.ts';
 
+const COLUMNS = ['time', 'type', 'tenant_id', 'user_id', 'actor', 'client_id', 'address'] as const;
+
 function timeArgument(text: string): number {
-  if (/^\d{4}-\d\d-\d\d(T|$)/.test(text) && !Number.isNaN(Date.parse(text))) return Date.parse(text);
+  const time = Date.parse(text);
+  if (/^\d{4}-\d\d-\d\d(T|$)/.test(text) && !Number.isNaN(time)) return time;
   throw new InvalidArgumentError('It must look like 2026-01-05 or 2026-01-05T09:30:00+08:00.');
 }
 
-export function auditCommand(program: Command): void {
+/** Adds `audit`. */
+export function addAuditCommand(program: Command): void {
   program
     .command('audit')
     .description('search the audit trail, newest first')
@@ -25,9 +29,8 @@ export function auditCommand(program: Command): void {
       withBackend(command, async ({ trail }) => {
         const found = await trail.search({ ...query, tenantId: tenant, userId: user });
         const events = found.map((record) => ({ id: idToJson(record.id), ...eventToJson(record) }));
-        const columns = ['time', 'type', 'tenant_id', 'user_id', 'actor', 'client_id', 'address'] as const;
-        const rows = events.map((event) => [...columns.map((name) => event[name]), JSON.stringify(event.details)]);
-        print(command, events, table([[...columns, 'details'], ...rows]));
+        const rows = events.map((event) => [...COLUMNS.map((name) => event[name]), JSON.stringify(event.details)]);
+        print(command, events, table([[...COLUMNS, 'details'], ...rows]));
       }),
     );
 }

@@ -1,36 +1,55 @@
 import type { Command } from 'commander';
-import { auditCommand } from './audit.ts';
-import { backupCommands } from './backup.ts';
-import { clientChangeCommands } from './client-changes.ts';
-import { clientCommands } from './clients.ts';
-import { databaseImportCommand } from './database-import.ts';
-import { homeCommands } from './home.ts';
-import { keyCommands } from './keys.ts';
-import { limitCommands } from './limits.ts';
-import { organizationCommands } from './organization.ts';
-import { roleCommands } from './roles.ts';
-import { transferCommands } from './transfer.ts';
-import { userCommands } from './users.ts';
-import { webhookCommands } from './webhooks.ts';
+import { addAuditCommand } from './audit.ts';
+import { addBackupCommands } from './backup.ts';
+import { addClientChangeCommands } from './client-changes.ts';
+import { addClientImportCommand } from './client-import.ts';
+import { addClientCommands } from './clients.ts';
+import { addDatabaseImportCommand } from './database-import.ts';
+import { addDepartmentCommands } from './departments.ts';
+import { addHomeCommands } from './home.ts';
+import { addKeyCommands } from './keys.ts';
+import { addLimitCommands } from './limits.ts';
+import { addRoleCommands } from './roles.ts';
+import { addTenantCommands } from './tenants.ts';
+import { addTransferCommands } from './transfer.ts';
+import { addUserChangeCommands } from './user-changes.ts';
+import { addUserCommands } from './users.ts';
+import { addWebhookCommands } from './webhooks.ts';
 
-/** All but `serve`. */
+/** oidc-provider warns of an old Node as it loads. That concerns the server, and not a command that edits a file. */
+function hideRuntimeWarning(): void {
+  const { warn } = console;
+  console.warn = (...words) => {
+    if (!/oidc-provider WARNING: Unsupported runtime/.test(words[0])) warn(...words);
+  };
+}
+
+/** Adds every command but `serve`, in the order in which `--help` lists them. */
 export function addCommands(program: Command): void {
-  homeCommands(program);
-  transferCommands(userCommands(program));
-  clientChangeCommands(clientCommands(program));
-  databaseImportCommand(program);
-  organizationCommands(program);
-  roleCommands(program);
-  backupCommands(program);
-  limitCommands(program);
-  keyCommands(program);
-  auditCommand(program);
-  webhookCommands(program);
+  addHomeCommands(program);
 
-  // oidc-provider warns of an old Node as it loads. That concerns the server, and not a command that edits a file.
+  const users = program.command('users').description('manage users');
+  addUserCommands(users);
+  addUserChangeCommands(users);
+  addTransferCommands(users);
+
+  const clients = program.command('clients').description('edit clients.json, keeping its comments');
+  addClientCommands(clients);
+  addClientImportCommand(clients);
+  addClientChangeCommands(clients);
+
+  addDatabaseImportCommand(program);
+  addTenantCommands(program);
+  addDepartmentCommands(program);
+  addRoleCommands(program);
+  addBackupCommands(program);
+  addLimitCommands(program);
+  addKeyCommands(program);
+  addAuditCommand(program);
+  addWebhookCommands(program);
+
   program.hook('preAction', (_program, command) => {
-    if (command.name() === 'serve' || command.name() === 'check') return;
-    const { warn } = console;
-    console.warn = (...words) => /oidc-provider WARNING: Unsupported runtime/.test(words[0]) || warn(...words);
+    const isAboutServer = command.name() === 'serve' || command.name() === 'check';
+    if (!isAboutServer) hideRuntimeWarning();
   });
 }

@@ -11,16 +11,17 @@ import { commaList, idArgument } from './arguments.ts';
 import { CLI } from './backend.ts';
 import { plural, print, printable } from './output.ts';
 import { readPassword } from './password-input.ts';
+import { createProgress } from './progress.ts';
 
-const BAR_WIDTH = 30;
 const SUBJECTS_SHOWN = 20;
 
-function droppable(text: string, earlier?: string[]): string[] {
+function droppableFields(text: string, earlier?: string[]): string[] {
   const fields = commaList(text, earlier);
   if (fields.every((field) => field === 'mobile' || field === 'email')) return fields;
   throw new InvalidArgumentError('It takes mobile, email or both.');
 }
 
+/** Gives a command the options that every import of users has. */
 export const withImportOptions = (command: Command) =>
   command
     .option('--dry-run', 'check everything, and change nothing')
@@ -28,53 +29,53 @@ export const withImportOptions = (command: Command) =>
     .option(
       '--drop-invalid <fields>',
       'leave out a mobile or email that is invalid, or a mobile that two users have',
-      droppable,
+      droppableFields,
     )
     .option('--verify <user>', "first try this user's password, read from a prompt or a pipe")
     .option('--tenant <id>', 'the tenant of rows that name none', idArgument('--tenant'), DEFAULT_TENANT)
     .option('--password-id <id>', 'the format of hashes with no {id} in front, such as MD5')
     .option('--restore-removed', 'bring back rows that were imported before and removed since');
 
-/** A bar that is redrawn on a terminal, and a line every few seconds elsewhere. */
-function createProgress() {
-  const { stderr } = process;
-  const erase = stderr.isTTY ? '\r\x1b[K' : '';
-  let shownAt = stderr.isTTY ? 0 : performance.now();
-  return {
-    say: (text: string) => stderr.write(`${erase}${printable(text)}\n`),
-    show(rows: number, fraction: number) {
-      if (performance.now() - shownAt < (stderr.isTTY ? 200 : 2000)) return;
-      shownAt = performance.now();
-      const done = Math.min(fraction, 1);
-      const text = `${plural(rows, 'row')} read (${Math.floor(done * 100)}%)`;
-      stderr.write(stderr.isTTY ? `${erase}[${'#'.repeat(done * BAR_WIDTH).padEnd(BAR_WIDTH)}] ${text}` : `${text}\n`);
-    },
-    end: () => stderr.write(erase),
-  };
-}
-
 function describeNote({ what, count, subjects }: Note): string {
-  const more = count - Math.min(subjects.length, SUBJECTS_SHOWN);
   if (subjects.length === 0) return `${what}.`;
-  return `${what}: ${subjects.slice(0, SUBJECTS_SHOWN).join(', ')}${more > 0 ? `, and ${more} more` : ''}.`;
+  const shown = subjects.slice(0, SUBJECTS_SHOWN);
+  const more = count > shown.length ? `, and ${count - shown.length} more` : '';
+  return `${what}: ${shown.join(', ')}${more}.`;
 }
 
-function describe(report: ImportReport): string {
-  const { committed, ignoredColumns, unknownProviders } = report;
-  return [
-    `${committed ? 'Imported' : 'Would import'} ${plural(report.users, 'user')} and ${plural(report.links, 'link')}, with ${plural(report.tenants, 'new tenant')}, ${plural(report.departments, 'new department')}, ${plural(report.roles, 'new role')} and ${plural(report.assignments, 'role assignment')}.`,
-    ...(report.updated > 0
-      ? [`${committed ? 'Brought' : 'Would bring'} ${plural(report.updated, 'row')} up to date.`]
-      : []),
-    `Found ${plural(report.existing, 'row')} from an earlier import, and skipped ${plural(report.deleted, 'deleted row')}.`,
-    ...(ignoredColumns.length > 0 ? [`Columns left out: ${ignoredColumns.join(', ')}.`] : []),
-    ...report.notes.map(describeNote),
-    ...unknownProviders.map(
-      (id) => `The settings have no provider "${id}": its links work once there is one of that name.`,
-    ),
-  ]
-    .map(printable)
-    .join('\n');
+function describeAdded(report: ImportReport): string {
+  const verb = report.committed ? 'Imported' : 'Would import';
+  const users = plural(report.users, 'user');
+  const links = plural(report.links, 'link');
+  const tenants = plural(report.tenants, 'new tenant');
+  const departments = plural(report.departments, 'new department');
+  const roles = plural(report.roles, 'new role');
+  const assignments = plural(report.assignments, 'role assignment');
+  return `${verb} ${users} and ${links}, with ${tenants}, ${departments}, ${roles} and ${assignments}.`;
+}
+
+function describeReport(report: ImportReport): string {
+  const { committed, updated, existing, deleted, ignoredColumns, notes, unknownProviders } = report;
+  const lines = [describeAdded(report)];
+  if (updated > 0) lines.push(`${committed ? 'Brought' : 'Would bring'} ${plural(updated, 'row')} up to date.`);
+  lines.push(`Found ${plural(existing, 'row')} from an earlier import, and skipped ${plural(deleted, 'deleted row')}.`);
+  if (ignoredColumns.length > 0) lines.push(`Columns left out: ${ignoredColumns.join(', ')}.`);
+  for (const note of notes) lines.push(describeNote(note));
+  for (const id of unknownProviders) {
+    lines.push(`The settings have no provider "${id}": its links work once there is one of that name.`);
+  }
+  return lines.map(printable).join('\n');
+}
+
+function reportToJson(report: ImportReport) {
+  const { ignoredColumns, unknownProviders, problems, committed, notes, ...counts } = report;
+  return {
+    ...counts,
+    notes,
+    ignored_columns: ignoredColumns,
+    unknown_providers: unknownProviders,
+    dry_run: !committed,
+  };
 }
 
 function partsOf({ settings, passwords, vault, database, signIns, writeLedger, outbox, trail }: Backend): ImportParts {
@@ -94,32 +95,30 @@ function partsOf({ settings, passwords, vault, database, signIns, writeLedger, o
   };
 }
 
-/** Runs an import with the command's options, and prints how it went. `where` names a table's row. */
+/** One kind of import. `Extra` is the options that only its own command has. */
+interface Importer<Extra> {
+  /** Says where a row is, in front of a problem with it. */
+  nameRow(line: number, table: string): string;
+  run(parts: ImportParts, options: ImportOptions & Extra): Promise<ImportReport>;
+}
+
+/** Runs an import with the command's options, and prints how it went. */
 export async function importAndReport<Extra>(
   command: Command,
   backend: Backend,
-  where: (line: number, table: string) => string,
-  work: (parts: ImportParts, options: ImportOptions & Extra) => Promise<ImportReport>,
+  { nameRow, run }: Importer<Extra>,
 ): Promise<void> {
-  const options = command.opts();
-  const password = options.verify ? await readPassword() : undefined;
+  const given = command.opts();
+  const password = given.verify ? await readPassword() : undefined;
   const progress = createProgress();
-  const own: ImportOptions = {
+  const common: ImportOptions = {
     password,
-    tenantId: options.tenant,
-    onProblem: ({ line, problem }, table) => progress.say(`${where(line, table)}: ${problem}`),
+    tenantId: given.tenant,
+    onProblem: ({ line, problem }, table) => progress.say(`${nameRow(line, table)}: ${problem}`),
     onProgress: progress.show,
   };
-  const report = await work(partsOf(backend), { ...(options as Extra), ...own }).finally(progress.end);
 
+  const report = await run(partsOf(backend), { ...(given as Extra), ...common }).finally(progress.end);
   if (report.problems > 0) throw new SetupError(`Nothing was imported. Problems found: ${report.problems}.`);
-  const { ignoredColumns, unknownProviders, problems, committed, notes, ...counts } = report;
-  const data = {
-    ...counts,
-    notes,
-    ignored_columns: ignoredColumns,
-    unknown_providers: unknownProviders,
-    dry_run: !committed,
-  };
-  print(command, data, describe(report));
+  print(command, reportToJson(report), describeReport(report));
 }

@@ -2,7 +2,8 @@ import type { Command } from 'commander';
 import { CLI, withBackend } from './backend.ts';
 import { print } from './output.ts';
 
-export function limitCommands(program: Command): void {
+/** Adds `limits lift`. */
+export function addLimitCommands(program: Command): void {
   program
     .command('limits')
     .description('manage rate limits')
@@ -10,7 +11,8 @@ export function limitCommands(program: Command): void {
     .description("lift one address's limits, or with no address those on all callers together")
     .action((address, _options, command) =>
       withBackend(command, async ({ limits }) => {
-        await (address === undefined ? limits.liftTotals(CLI) : limits.liftAddress(address, CLI));
+        if (address === undefined) await limits.liftTotals(CLI);
+        else await limits.liftAddress(address, CLI);
         print(command, { ok: true }, `Lifted the limits on ${address ?? 'all callers together'}.`);
       }),
     );

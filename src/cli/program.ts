@@ -18,10 +18,15 @@ export async function runProgram(args: string[]): Promise<number> {
     .description('run the server; in a new home, run init first')
     .action(async (_options, command) => {
       (await import('./runtime.ts')).tuneRuntime(findHome(command.optsWithGlobals().home));
-      await (await load<typeof import('./serve.ts')>('./serve.js')).serve(command);
+      const { serve } = await load<typeof import('./serve.ts')>('./serve.js');
+      await serve(command);
     });
-  // The server starts sooner without the others.
-  if (args[0] !== 'serve') (await load<typeof import('./commands.ts')>('./commands.js')).addCommands(program);
+
+  // The server starts sooner if the other commands are not loaded.
+  if (args[0] !== 'serve') {
+    const { addCommands } = await load<typeof import('./commands.ts')>('./commands.js');
+    addCommands(program);
+  }
 
   try {
     await program.parseAsync(args, { from: 'user' });

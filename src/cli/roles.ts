@@ -5,8 +5,10 @@ import { commaList, idArgument } from './arguments.ts';
 import { CLI, withBackend } from './backend.ts';
 import { plural, print, printable, printList } from './output.ts';
 
-export function roleCommands(program: Command): void {
+/** Adds the `roles` commands. */
+export function addRoleCommands(program: Command): void {
   const roles = program.command('roles').description('manage roles, which are authorities that stand for more');
+
   roles
     .command('set <name>')
     .description('add or change a role')
@@ -19,20 +21,18 @@ export function roleCommands(program: Command): void {
         print(command, roleToJson(role), `${role.name} has ${plural(role.permissions.length, 'permission')}.`);
       }),
     );
+
   roles
     .command('list')
     .description('list roles')
     .option('--tenant <id>', 'only those of this tenant', idArgument('--tenant'))
     .action(({ tenant }, command) =>
-      withBackend(command, async ({ roleCatalog }) =>
-        printList(command, (await roleCatalog.list(tenant)).map(roleToJson), [
-          'tenant_id',
-          'name',
-          'title',
-          'permissions',
-        ]),
-      ),
+      withBackend(command, async ({ roleCatalog }) => {
+        const found = await roleCatalog.list(tenant);
+        printList(command, found.map(roleToJson), ['tenant_id', 'name', 'title', 'permissions']);
+      }),
     );
+
   roles
     .command('remove <name>')
     .description('remove a role. Its users lose its permissions, and keep its name as a plain authority')

@@ -1,14 +1,41 @@
 import { createWriteStream } from 'node:fs';
 import { extname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { type Command, Option } from 'commander';
+import { type Command, Option, type OptionValues } from 'commander';
 import { EXPORT_FORMATS, exportUsers } from '../transfer/export-users.ts';
 import { commaList, idArgument } from './arguments.ts';
 import { CLI, withBackend } from './backend.ts';
 import { importAndReport, withImportOptions } from './importing.ts';
 import { wantsJson } from './output.ts';
 
-export function transferCommands(users: Command): void {
+function importFile(file: string, command: Command): Promise<void> {
+  return withBackend(command, async (backend) => {
+    const { importUsers } = await import('../transfer/import-users.ts');
+    await importAndReport<{ map: string[] }>(command, backend, {
+      nameRow: (line) => `${file}: line ${line}`,
+      run: (parts, options) => importUsers(parts, file, options),
+    });
+  });
+}
+
+function defaultFormat(file: string | undefined, command: Command) {
+  const byExtension = EXPORT_FORMATS.find((format) => extname(file ?? '') === `.${format}`);
+  if (byExtension) return byExtension;
+  return wantsJson(command) ? 'json' : 'csv';
+}
+
+function writeExport(file: string | undefined, { format, tenant }: OptionValues, command: Command): Promise<void> {
+  return withBackend(command, async ({ directory, vault, audit }) => {
+    audit('users.exported', CLI, { tenantId: tenant });
+    const chunks = exportUsers({ directory, vault }, format ?? defaultFormat(file, command), tenant);
+    // The export has password hashes, so only its owner may read the file.
+    if (file) await pipeline(chunks, createWriteStream(file, { flags: 'wx', mode: 0o600 }));
+    else await pipeline(chunks, process.stdout, { end: false });
+  });
+}
+
+/** Adds `users import` and `users export`. */
+export function addTransferCommands(users: Command): void {
   withImportOptions(users.command('import <file>'))
     .description('import users, or their roles, links, departments or tenants, from CSV, TSV, JSON or JSON Lines')
     .option(
@@ -25,35 +52,12 @@ export function transferCommands(users: Command): void {
       ]),
     )
     .option('--trust-ids', 'take long ids that all end in zeros as they are')
-    .action((file, _options, command) =>
-      withBackend(command, async (backend) => {
-        const { importUsers } = await import('../transfer/import-users.ts');
-        await importAndReport<{ map: string[] }>(
-          command,
-          backend,
-          (line) => `${file}: line ${line}`,
-          (parts, options) => importUsers(parts, file, options),
-        );
-      }),
-    );
+    .action((file, _options, command) => importFile(file, command));
 
   users
     .command('export [file]')
     .description('export users with their password hashes and second factors, to a new file or to standard output')
     .addOption(new Option('--format <format>', "by default the file's extension, else csv").choices(EXPORT_FORMATS))
     .option('--tenant <id>', 'only those of this tenant', idArgument('--tenant'))
-    .action((file, { format, tenant }, command) =>
-      withBackend(command, async ({ directory, vault, audit }) => {
-        audit('users.exported', CLI, { tenantId: tenant });
-        const byName = EXPORT_FORMATS.find((name) => extname(file ?? '') === `.${name}`);
-        const text = exportUsers(
-          { directory, vault },
-          format ?? byName ?? (wantsJson(command) ? 'json' : 'csv'),
-          tenant,
-        );
-        await (file
-          ? pipeline(text, createWriteStream(file, { flags: 'wx', mode: 0o600 }))
-          : pipeline(text, process.stdout, { end: false }));
-      }),
-    );
+    .action(writeExport);
 }

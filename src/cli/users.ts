@@ -1,69 +1,90 @@
-import { type Command, Option } from 'commander';
+import { type Command, Option, type OptionValues } from 'commander';
 import { USER_STATES } from '../accounts/directory.ts';
 import { userToJson, userWithIdentities } from '../accounts/json.ts';
 import type { User } from '../accounts/user.ts';
 import { pagesOfUsers } from '../accounts/user-pages.ts';
-import { PROVIDER_ID } from '../config/provider.ts';
-import { notFound, SetupError } from '../errors.ts';
 import { createOwnSignIns } from '../self-service/sign-ins.ts';
-import { emailKey } from '../values/email.ts';
-import { DEFAULT_TENANT, type Id, isId } from '../values/id.ts';
-import { asMobile } from '../values/mobile.ts';
 import type { Backend } from '../wiring/backend.ts';
 import { assertChanges, booleanArgument, clearable, commaList, idArgument, jsonArgument } from './arguments.ts';
 import { CLI, withBackend } from './backend.ts';
-import { print, printList, table, wantsJson } from './output.ts';
+import { print, printList, printNote, table, wantsJson } from './output.ts';
 import { readPassword } from './password-input.ts';
+import { byAnyName, byUsername, reportOnUser, userCommand } from './user-command.ts';
 
-type Find = (backend: Backend, tenantId: Id, name: string) => Promise<User | undefined>;
+const CLEARABLE_FIELDS = ['mobile', 'email', 'nickname', 'picture', 'externalId', 'ldapEntryId'];
+const LIST_COLUMNS = ['id', 'tenant_id', 'dept_id', 'username', 'mobile'] as const;
+const STATE_FLAGS = ['locked', 'account_expired', 'password_expired'] as const;
 
-const byUsername: Find = ({ directory }, tenantId, name) => directory.users.findByUsername(tenantId, name);
+async function addUser(username: string, options: OptionValues, command: Command): Promise<void> {
+  const { passwordStdin, tenant, dept, ...fields } = options;
+  const password = passwordStdin ? await readPassword() : undefined;
+  const input = { ...fields, username, password, tenantId: tenant, deptId: dept };
 
-/** For commands that change nothing. A second `remove 42` must not go on to the user whose id that is. */
-const byAnyName: Find = async ({ directory: { users }, settings }, tenantId, name) => {
-  const mobile = asMobile(name, settings.sms.defaultRegion);
-  const found =
-    (await users.findByUsername(tenantId, name)) ??
-    (mobile ? await users.findByMobile(tenantId, mobile) : undefined) ??
-    (await (isId(name) ? users.findById(name) : users.findByEmail(tenantId, emailKey(name) ?? '')));
-  return found?.tenantId === tenantId ? found : undefined;
-};
+  const user = await withBackend(command, ({ accounts }) => accounts.create(input, CLI));
+  reportOnUser(command, user, 'Added');
+  if (!passwordStdin && !wantsJson(command)) printNote('the user has no password. "menshen users passwd" sets one.');
+}
 
-const STATES = ['locked', 'account_expired', 'password_expired'] as const;
+async function editUser(user: User, { accounts }: Backend, command: Command): Promise<void> {
+  const { tenant, dept, ...fields } = command.opts();
+  assertChanges({ ...fields, dept });
+  for (const name of CLEARABLE_FIELDS) fields[name] = clearable(fields[name], String);
+  const deptId = clearable(dept, idArgument('--dept'));
 
-const stateOf = (user: ReturnType<typeof userToJson>) =>
-  [...(user.enabled ? [] : ['disabled']), ...STATES.filter((state) => user[state])].join(',') || 'enabled';
+  const changed = await accounts.change(user, { ...fields, deptId }, CLI);
+  reportOnUser(command, changed, 'Changed');
+}
 
-const note = (text: string) => process.stderr.write(`Note: ${text}\n`);
+/** All that keeps a user from signing in, or else "enabled". */
+function describeState(user: ReturnType<typeof userToJson>): string {
+  const states: string[] = STATE_FLAGS.filter((flag) => user[flag]);
+  if (!user.enabled) states.unshift('disabled');
+  return states.length > 0 ? states.join(',') : 'enabled';
+}
 
-export function userCommands(program: Command): Command {
-  const users = program.command('users').description('manage users');
-  const inTenant = (usage: string, description: string) =>
-    users
-      .command(usage)
-      .description(description)
-      .option('--tenant <id>', "the user's tenant", idArgument('--tenant'), DEFAULT_TENANT);
+function listUsers({ tenant, search, dept, ...filters }: OptionValues, command: Command): Promise<void> {
+  return withBackend(command, async ({ directory }) => {
+    const query = { ...filters, tenantId: tenant, deptId: dept, text: search };
+    const users = [];
+    for await (const page of pagesOfUsers(directory.users, query)) users.push(...page.map(userToJson));
 
-  function onUser(
-    usage: string,
-    description: string,
-    act: (user: User, backend: Backend, command: Command) => Promise<void>,
-    find = byUsername,
-  ) {
-    const command = inTenant(usage, description);
-    return command.action((name: string) =>
-      withBackend(command, async (backend) => {
-        const { tenant } = command.opts();
-        const user = await find(backend, tenant, name);
-        if (!user) throw notFound('user_unknown', `there is no user "${name}" in tenant ${tenant}`);
-        await act(user, backend, command);
-      }),
-    );
+    const rows = users.map((user) => [
+      ...LIST_COLUMNS.map((name) => user[name]),
+      describeState(user),
+      user.authorities,
+    ]);
+    print(command, users, table([[...LIST_COLUMNS, 'state', 'authorities'], ...rows]));
+  });
+}
+
+async function showUser(user: User, { directory, accounts }: Backend, command: Command): Promise<void> {
+  const identities = await directory.identities.listFor(user.id);
+  const locked_out = await accounts.isLockedOut(user);
+  const rows = [
+    ...Object.entries({ ...userToJson(user), attributes: JSON.stringify(user.attributes), locked_out }),
+    ...identities.map(({ providerId, openId }) => ['identity', `${providerId} ${openId}`]),
+  ];
+  print(command, { ...userWithIdentities(user, identities), locked_out }, table(rows));
+}
+
+async function listSignIns(user: User, backend: Backend, command: Command): Promise<void> {
+  const { consents } = backend.directory;
+  // The clients' names are not shown, so nothing looks them up.
+  const signIns = createOwnSignIns({ ...backend, consents, clientName: async (id) => id });
+
+  const rows = [];
+  for (let page = 0; ; page++) {
+    const { items, next_cursor } = await signIns.pageAsJson({ user }, page);
+    rows.push(...items.map(({ current, client_name, ...shown }) => shown));
+    if (next_cursor === null) break;
   }
-  const report = (command: Command, user: User, what: string) =>
-    print(command, userToJson(user), `${what} ${user.username} (id ${user.id}, tenant ${user.tenantId}).`);
+  printList(command, rows, ['type', 'client_id', 'created_at', 'address', 'user_agent']);
+}
 
-  inTenant('add <name>', 'add a user')
+/** Adds `users add` and `users edit`, and the commands that look at users. */
+export function addUserCommands(users: Command): void {
+  userCommand(users, 'add <name>')
+    .description('add a user')
     .option('--password-stdin', 'read a password from standard input')
     .option('--id <id>', 'by default, a new one', idArgument('--id'))
     .option('--dept <id>', 'the department', idArgument('--dept'))
@@ -74,24 +95,10 @@ export function userCommands(program: Command): Command {
     .option('--authorities <a,b>', 'separated by commas', commaList)
     .option('--external-id <id>', 'their id in another system')
     .option('--attributes <json>', 'a small JSON object, which hooks see', jsonArgument)
-    .action(async (username, { passwordStdin, tenant, dept, ...fields }, command) => {
-      const password = passwordStdin ? await readPassword() : undefined;
-      const input = { ...fields, username, password, tenantId: tenant, deptId: dept };
-      report(command, await withBackend(command, ({ accounts }) => accounts.create(input, CLI)), 'Added');
-      if (!passwordStdin && !wantsJson(command)) note('the user has no password. "menshen users passwd" sets one.');
-    });
+    .action(addUser);
 
-  onUser('edit <name>', "change a user. '' clears a field", async (user, { accounts }, command) => {
-    const { tenant, dept, ...fields } = command.opts();
-    assertChanges({ ...fields, dept });
-    for (const name of ['mobile', 'email', 'nickname', 'picture', 'externalId', 'ldapEntryId'])
-      fields[name] = clearable(fields[name], String);
-    report(
-      command,
-      await accounts.change(user, { ...fields, deptId: clearable(dept, idArgument('--dept')) }, CLI),
-      'Changed',
-    );
-  })
+  userCommand(users, 'edit <name>')
+    .description("change a user. '' clears a field")
     .option('--username <name>')
     .option('--dept <id>', 'the department')
     .option('--mobile <number>')
@@ -108,7 +115,8 @@ export function userCommands(program: Command): Command {
     )
     .option('--locked [true|false]', 'this and the next two also sign the user out', booleanArgument)
     .option('--account-expired [true|false]', '', booleanArgument)
-    .option('--password-expired [true|false]', '', booleanArgument);
+    .option('--password-expired [true|false]', '', booleanArgument)
+    .action(byUsername(editUser));
 
   users
     .command('list')
@@ -118,117 +126,13 @@ export function userCommands(program: Command): Command {
     .option('--dept <id>', 'only those of this department', idArgument('--dept'))
     .option('--authority <name>', 'only those who have it, such as a role')
     .addOption(new Option('--state <state>').choices(USER_STATES))
-    .action(({ tenant, search, dept, ...filters }, command) =>
-      withBackend(command, async ({ directory }) => {
-        const rows = [];
-        for await (const page of pagesOfUsers(directory.users, {
-          ...filters,
-          tenantId: tenant,
-          deptId: dept,
-          text: search,
-        }))
-          rows.push(...page.map(userToJson));
-        const columns = ['id', 'tenant_id', 'dept_id', 'username', 'mobile'] as const;
-        const lines = rows.map((row) => [...columns.map((name) => row[name]), stateOf(row), row.authorities]);
-        print(command, rows, table([[...columns, 'state', 'authorities'], ...lines]));
-      }),
-    );
+    .action(listUsers);
 
-  onUser(
-    'show <name>',
-    'show a user, by username, mobile, id or verified address',
-    async (user, { directory, accounts }, command) => {
-      const [linked, locked_out] = [await directory.identities.listFor(user.id), await accounts.isLockedOut(user)];
-      const rows = [
-        ...Object.entries({ ...userToJson(user), attributes: JSON.stringify(user.attributes), locked_out }),
-        ...linked.map(({ providerId, openId }) => ['identity', `${providerId} ${openId}`]),
-      ];
-      print(command, { ...userWithIdentities(user, linked), locked_out }, table(rows));
-    },
-    byAnyName,
-  );
+  userCommand(users, 'show <name>')
+    .description('show a user, by username, mobile, id or verified address')
+    .action(byAnyName(showUser));
 
-  onUser(
-    'sessions <name>',
-    'list the browsers and apps where a user is signed in',
-    async (user, backend, command) => {
-      const own = createOwnSignIns({ ...backend, consents: backend.directory.consents, clientName: async (id) => id });
-      const rows = [];
-      for (let page = 0, hasMore = true; hasMore; page++) {
-        const { items, next_cursor } = await own.pageAsJson({ user }, page);
-        rows.push(...items.map(({ current, client_name, ...shown }) => shown));
-        hasMore = next_cursor !== null;
-      }
-      printList(command, rows, ['type', 'client_id', 'created_at', 'address', 'user_agent']);
-    },
-    byAnyName,
-  );
-
-  onUser('sign-out <name>', "end a user's tokens and sessions", async (user, { accounts }, command) => {
-    await accounts.signOutEverywhere(user, CLI);
-    report(command, user, 'Signed out');
-  });
-
-  onUser('passwd <name>', "set a password, and end the user's tokens and sessions", async (user, backend, command) => {
-    const changed = await backend.accounts.setPassword(user, await readPassword(), CLI);
-    report(command, changed, 'Set the password of');
-  }).option('--password-stdin', 'read the password from standard input (the default without a terminal)');
-
-  onUser('disable <name>', 'disable a user, and end their tokens and sessions', async (user, { accounts }, command) =>
-    report(command, await accounts.change(user, { enabled: false }, CLI), 'Disabled'),
-  );
-
-  onUser('enable <name>', 'enable a user', async (user, { accounts }, command) => {
-    report(command, await accounts.change(user, { enabled: true }, CLI), 'Enabled');
-    if (user.locked || (await accounts.isLockedOut(user)))
-      note(`the user is still ${user.locked ? 'locked' : 'locked out'}. "menshen users unlock" lifts that.`);
-  });
-
-  onUser('remove <name>', 'remove a user, with their tokens and sessions', async (user, { accounts }, command) => {
-    await accounts.remove(user, CLI);
-    report(command, user, 'Removed');
-  });
-
-  onUser(
-    'link <name> <providerId> <openId>',
-    "link a provider's identity to a user",
-    async (user, backend, command) => {
-      const [, providerId = '', openId = ''] = command.args;
-      if (!PROVIDER_ID.test(providerId)) throw new SetupError('providerId must be 1 to 64 letters, digits, - or _');
-      await backend.accounts.link(user, { providerId, openId }, CLI);
-      if (!Object.hasOwn(backend.settings.providers, providerId))
-        note(`the settings have no provider "${providerId}" yet.`);
-      report(command, user, `Linked ${providerId} to`);
-    },
-  );
-
-  onUser(
-    'unlink <name> <providerId> [openId]',
-    "unlink a user's identities at a provider, or one of them",
-    async (user, { accounts }, command) => {
-      const [, providerId = '', openId] = command.args;
-      await accounts.unlink(user, { providerId, openId }, CLI);
-      report(command, user, `Unlinked ${providerId} from`);
-    },
-  );
-
-  onUser(
-    'unlock <name>',
-    "lift a user's lockout and limits on codes, and the state locked",
-    async (user, { accounts }, command) => {
-      await accounts.liftLimits(user, CLI);
-      report(command, user.locked ? await accounts.change(user, { locked: false }, CLI) : user, 'Unlocked');
-    },
-  );
-
-  onUser(
-    'reset-mfa <name>',
-    "remove a user's second factors, and sign them out everywhere",
-    async (user, { factors }, command) => {
-      await factors.reset(user, CLI);
-      report(command, { ...user, hasFactor: false }, 'Removed the second factors of');
-    },
-  );
-
-  return users;
+  userCommand(users, 'sessions <name>')
+    .description('list the browsers and apps where a user is signed in')
+    .action(byAnyName(listSignIns));
 }

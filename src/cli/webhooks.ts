@@ -4,12 +4,13 @@ import { JOB_STATES } from '../outbox/storage.ts';
 import { withBackend } from './backend.ts';
 import { print, printList } from './output.ts';
 
-function parseLimit(typed: string): number {
-  if (/^[1-9]\d{0,3}$/.test(typed)) return Number(typed);
+function limitArgument(text: string): number {
+  if (/^[1-9]\d{0,3}$/.test(text)) return Number(text);
   throw new InvalidArgumentError('It must be a whole number from 1 to 9999.');
 }
 
-export function webhookCommands(program: Command): void {
+/** Adds the `webhooks` commands. */
+export function addWebhookCommands(program: Command): void {
   const webhooks = program
     .command('webhooks')
     .description('see and mend the deliveries to the webhooks in the settings');
@@ -18,7 +19,7 @@ export function webhookCommands(program: Command): void {
     .command('list')
     .description('list deliveries, newest first')
     .addOption(new Option('--state <state>', 'only those in this state').choices(JOB_STATES))
-    .option('--limit <n>', 'how many', parseLimit, 50)
+    .option('--limit <n>', 'how many', limitArgument, 50)
     .action(({ state, limit }, command) =>
       withBackend(command, async ({ deliveries }) => {
         const { items } = await deliveries.list({ state, limit });
@@ -43,7 +44,9 @@ export function webhookCommands(program: Command): void {
       withBackend(command, async (backend) => {
         const results = await backend.webhooks.testAll();
         if (results.length === 0) throw new SetupError('The settings have no webhooks.');
-        print(command, results, results.map(({ url, error }) => `${url}: ${error ?? 'accepted'}`).join('\n'));
+
+        const lines = results.map(({ url, error }) => `${url}: ${error ?? 'accepted'}`);
+        print(command, results, lines.join('\n'));
         if (results.some(({ ok }) => !ok)) throw new SetupError('Not every endpoint accepted the test.');
       }),
     );

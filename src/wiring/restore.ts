@@ -5,15 +5,29 @@ import { loadHooks } from '../hooks.ts';
 import type { Logger } from '../log.ts';
 import { openBackend } from './backend.ts';
 
-/** Gives where the database that was replaced is kept, if there was one. */
-export function restoreBackup(home: string, settings: Settings, file: string, origin: Origin, log: Logger) {
-  // Opening the copy as any database is opened checks its master secret and its Redis, and migrates it.
-  return replaceSqlite(settings.database, home, file, async (database, lastUserId) => {
-    const backend = await openBackend(home, { ...settings, database }, await loadHooks(home, settings.hooks), log, {
-      isBackup: true,
-    });
+interface RestoreOptions {
+  home: string;
+  settings: Settings;
+  /** Who the audit trail says has restored the backup. */
+  origin: Origin;
+  log: Logger;
+}
+
+/**
+ * Puts a backup in place of the SQLite database, and ends every sign-in. It gives the path at which the replaced
+ * database is kept, if there was one.
+ */
+export function restoreBackup(file: string, { home, settings, origin, log }: RestoreOptions) {
+  return replaceSqlite(settings.database, home, file, async (copyUrl, lastUserId) => {
+    const hooks = await loadHooks(home, settings.hooks);
+    // The copy is opened as any database is, which checks its master secret and its Redis, and migrates it.
+    const backend = await openBackend(home, { ...settings, database: copyUrl }, hooks, log, { isBackup: true });
     try {
-      await backend.database.inBulk((bulk) => bulk.raiseLastUserId(lastUserId).then(() => true));
+      // No new user may get the id of a user who was made after the backup.
+      await backend.database.inBulk(async (bulk) => {
+        await bulk.raiseLastUserId(lastUserId);
+        return true;
+      });
       await backend.signIns.endAllSignIns();
       backend.audit('backup.restored', origin, {});
     } finally {

@@ -5,9 +5,11 @@ import { invalidGrant } from '../../src/errors.ts';
 import { createWithHolds, spentByRecord } from '../../src/state/single-use.ts';
 import { digest } from '../../src/state/vault.ts';
 import { refused } from '../support/api.js';
+import { passTime } from '../support/clock.js';
 import { withSql } from '../support/dump.js';
 import { addTotp, finish, mfaTokenOf, otpOf, userWithTotp } from '../support/factors.js';
 import { OWN_APP, webClient } from '../support/home.js';
+import { eventually } from '../support/processes.js';
 import { UNTHROTTLED, useServer } from '../support/server.js';
 import { authorizeUrl, createVisitor, signInOn } from '../support/visitor.js';
 
@@ -63,8 +65,17 @@ describe('a single-use credential', () => {
 
   it('is not waited for without end', async () => {
     const credential = newCredential();
-    await server.stores.store.set(holdKey(credential), {}, 30);
-    expect(await pay(credential)).to.equal('credential_in_use');
+    await server.stores.store.set(holdKey(credential), {}, 86_400);
+
+    let hasGivenUp = false;
+    const outcome = pay(credential).finally(() => {
+      hasGivenUp = true;
+    });
+    await eventually(async () => {
+      await passTime(1);
+      return hasGivenUp;
+    });
+    expect(await outcome).to.equal('credential_in_use');
   });
 
   it('adds an authenticator once, so that the recovery codes which were shown stay good', async () => {

@@ -33,9 +33,14 @@ describe('signing in with Apple', () => {
     }
     const grant = (form) => server.token({ grant_type: 'openid', providerId: 'apple', ...form });
 
-    it('takes a token once, also when it comes many times at once or to another provider', async () => {
+    it('takes a token once of many times at once', async () => {
       const sent = await proof();
       expect(tally(await times(5, () => grant(sent)))).to.eql({ ok: 1, proof_invalid: 4 });
+    });
+
+    it('takes no token that another provider has taken', async () => {
+      const sent = await proof();
+      ok(await grant(sent));
       refused(await grant({ ...sent, providerId: 'ios' }), 400, 'proof_invalid');
       ok(await grant({ ...(await proof()), providerId: 'ios' }));
     });
@@ -103,7 +108,7 @@ describe('signing in with Apple', () => {
       expect(ok(await exchange(server, params.code, 'site')).user_id).to.equal(inApp.user_id);
     });
 
-    it("refuses an answer that is another browser's, or has another nonce", async () => {
+    it("refuses an answer that is another browser's, or made up", async () => {
       const page = await atApple({ sub: '001.d' });
       const form = Object.fromEntries(
         page.dom.querySelectorAll('input').map(({ attributes }) => [attributes.name, attributes.value]),
@@ -111,18 +116,24 @@ describe('signing in with Apple', () => {
       const callback = `${server.issuer}/social/apple/callback`;
       expect((await createVisitor().open(callback, { form })).title).to.match(/expired/);
       expect((await createVisitor().open(`${callback}?posted=made-up`)).title).to.match(/expired/);
+    });
+
+    it('refuses an answer that has another nonce', async () => {
       const injected = await atApple({ sub: '001.d', nonce: 'of another sign-in' });
       expect((await injected.submit({}, '[name=state]')).text).to.include('did not confirm');
     });
 
-    it('tells a cancellation from a wrong key', async () => {
+    it('says so when the user cancels', async () => {
       expect((await (await atApple(undefined)).submit({}, '[name=state]')).text).to.include('cancelled');
+    });
+
+    it('logs a wrong key as a configuration error', async () => {
       expect((await (await atApple({ sub: '001.e' }, 'wrong')).submit({}, '[name=state]')).status).to.equal(503);
       expect(server.log()).to.include('configuration error');
     });
   });
 
-  it('does not start with a key that cannot sign, and never prints it', async () => {
+  it('does not start with a key that cannot sign, and names the fault without the key', async () => {
     const rsa = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ format: 'pem', type: 'pkcs8' });
     for (const [more, words] of [
       [{ privateKey: rsa }, 'not the P-256 key'],

@@ -7,7 +7,9 @@ import { ok, refused } from '../support/api.js';
 import { useServer } from '../support/server.js';
 
 describe('the openid grant', () => {
-  const [wechat, qq, github] = [useWechat(), useQq(), useGithub()];
+  const wechat = useWechat();
+  const qq = useQq();
+  const github = useGithub();
   const auto = { autoSignUp: true };
   const server = useServer(() => ({
     settings: {
@@ -26,8 +28,9 @@ describe('the openid grant', () => {
   const grant = (providerId, form) => server.token({ grant_type: 'openid', providerId, ...form });
   const octocat = { id: 583231, login: 'octocat' };
 
-  it('blames the app for its own redirectUri, and the user for a changed password, and logs neither', async () => {
-    const [logged, redirectUri] = [server.log().length, 'https://app.example/other'];
+  it('blames the app, and logs no configuration error, for a wrong redirectUri', async () => {
+    const logged = server.log().length;
+    const redirectUri = 'https://app.example/other';
     refused(
       await grant('qq', { code: qq.codeFor({ openid: 'Q1' }, 'https://app.example'), redirectUri }),
       400,
@@ -38,6 +41,11 @@ describe('the openid grant', () => {
       400,
       'proof_invalid',
     );
+    expect(server.log().slice(logged)).not.to.include('configuration error');
+  });
+
+  it('blames the user, and logs no configuration error, for a token from before a new password', async () => {
+    const logged = server.log().length;
     const accessToken = wechat.tokenFor({ openid: 'o1', changedPassword: true });
     refused(await grant('weixin', { openId: 'o1', accessToken }), 400, 'proof_invalid');
     expect(server.log().slice(logged)).not.to.include('configuration error');
@@ -79,17 +87,31 @@ describe('the openid grant', () => {
       expect(ok(await grant(id, { code: code() }))).to.include({ user_id: tokens.user_id });
     });
 
-    it(`${id}: ${token ? 'takes a token with its own openId alone' : 'says to send a code'}`, async () => {
-      expect(refused(await grant(id, { idToken: 'a.b.c' }), 400, 'proof_required').error_description).to.include(
-        'send code',
-      );
-      if (!token) return refused(await grant(id, { openId: 'o2', accessToken: 'x' }), 400, 'proof_required');
-      const { user_id } = ok(await grant(id, { code: code() }));
-      expect(ok(await grant(id, { openId, accessToken: token() }))).to.include({ user_id });
-      refused(await grant(id, { openId: 'someone-else', accessToken: token() }), 400, 'proof_invalid');
-      refused(await grant(id, { openId: 'someone-else', code: code() }), 400, 'proof_invalid');
-      refused(await grant(id, { openId, accessToken: 'made-up' }), 400, 'proof_invalid');
+    it(`${id}: says to send a code in place of an ID token`, async () => {
+      const refusal = refused(await grant(id, { idToken: 'a.b.c' }), 400, 'proof_required');
+      expect(refusal.error_description).to.include('send code');
     });
+
+    if (token) {
+      it(`${id}: takes an access token for the same user as a code`, async () => {
+        const { user_id } = ok(await grant(id, { code: code() }));
+        expect(ok(await grant(id, { openId, accessToken: token() }))).to.include({ user_id });
+      });
+
+      it(`${id}: refuses a proof beside someone else's openId`, async () => {
+        ok(await grant(id, { code: code() }));
+        refused(await grant(id, { openId: 'someone-else', accessToken: token() }), 400, 'proof_invalid');
+        refused(await grant(id, { openId: 'someone-else', code: code() }), 400, 'proof_invalid');
+      });
+
+      it(`${id}: refuses a made-up access token`, async () => {
+        refused(await grant(id, { openId, accessToken: 'made-up' }), 400, 'proof_invalid');
+      });
+    } else {
+      it(`${id}: takes no access token`, async () => {
+        refused(await grant(id, { openId: 'o2', accessToken: 'x' }), 400, 'proof_required');
+      });
+    }
 
     it(`${id}: gives 503 for an answer that is nonsense`, async () => {
       for (const answer of [
@@ -139,7 +161,7 @@ describe('the openid grant', () => {
     expect(profile).to.eql({ nickname: '企鹅🐧', avatar: 'https://q.example/40' });
   });
 
-  it("logs the operator's mistake as such", async () => {
+  it('logs a wrong secret as a configuration error, without the secret', async () => {
     for (const id of ['weixin-wrong', 'qq-wrong', 'github-wrong']) {
       refused(await grant(id, { code: 'any' }), 503, id);
       expect(server.log().trim().split('\n').at(-1))
@@ -148,9 +170,12 @@ describe('the openid grant', () => {
     }
   });
 
-  it('gives 503 for an upstream that is busy or silent', async () => {
+  it('gives 503 for a provider that is busy', async () => {
     wechat.override = () => ({ errcode: -1 });
     refused(await grant('weixin', { code: 'any' }), 503, 'weixin');
+  });
+
+  it('gives 503 for a provider that is silent', async () => {
     wechat.override = silence;
     refused(await grant('weixin', { code: 'any' }), 503, 'weixin');
     expect(server.log()).to.include('/sns/oauth2/access_token did not answer in time');

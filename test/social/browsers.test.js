@@ -10,7 +10,9 @@ import { newMobile, UNTHROTTLED, useServer } from '../support/server.js';
 import { authorizeUrl, createVisitor, exchange } from '../support/visitor.js';
 
 describe('signing in through a provider in a browser', () => {
-  const [wechat, qq, github] = [useWechat(), useQq(), useGithub()];
+  const wechat = useWechat();
+  const qq = useQq();
+  const github = useGithub();
   const server = useServer(() => ({
     clients: [webClient('own', { auto_approve: true })],
     settings: {
@@ -36,6 +38,9 @@ describe('signing in through a provider in a browser', () => {
     const buttons = async (visitor) => (await open(visitor)).html.match(/(?<=\/social\/)\w+/g);
     expect(await buttons()).to.eql(['weixin', 'qq', 'github']);
     expect(await buttons(inWechat())).to.eql(['mp', 'qq', 'github']);
+  });
+
+  it("sends the browser to WeChat's QR page with the parameters in WeChat's order", async () => {
     const visitor = createVisitor();
     expect(await next(visitor, (await open(visitor)).href(button('weixin')))).to.match(
       /\/connect\/qrconnect\?appid=wx-web&redirect_uri=[^&]+%2Fsocial%2Fweixin%2Fcallback&response_type=code&scope=snsapi_login&state=[a-z0-9]+#wechat_redirect$/,
@@ -49,7 +54,12 @@ describe('signing in through a provider in a browser', () => {
     for (const id of ['mp', 'qq', 'github']) {
       expect(await userAfter(await through(id, inWechat()))).to.equal(await userAfter(await through(id, inWechat())));
     }
-    expect(github.requests[0].query).to.include({ code_challenge_method: 'S256' });
+  });
+
+  it('uses PKCE with GitHub', async () => {
+    const visitor = createVisitor();
+    const departure = new URL(await next(visitor, (await open(visitor)).href(button('github'))));
+    expect(Object.fromEntries(departure.searchParams)).to.include({ code_challenge_method: 'S256' });
   });
 
   it('takes a state once, in its own browser, for its own provider', async () => {
@@ -72,8 +82,9 @@ describe('signing in through a provider in a browser', () => {
     expect((await attacker.open(page.url.replace('?', '/social?'))).title).to.equal('Sign in');
   });
 
-  it('returns to the sign-in page with a message after a cancel or a failure', async () => {
-    wechat.signedIn = github.signedIn = undefined;
+  it('returns to the sign-in page with a message after a cancel', async () => {
+    wechat.signedIn = undefined;
+    github.signedIn = undefined;
     for (const id of ['weixin', 'github']) {
       const page = await through(id);
       expect([page.title, page.dom.querySelector('[role=alert]').text]).to.eql([
@@ -81,44 +92,62 @@ describe('signing in through a provider in a browser', () => {
         'The sign-in was cancelled. Choose a way to carry on.',
       ]);
     }
+  });
+
+  it('returns to the sign-in page with 503 for an answer that is nonsense', async () => {
     qq.signedIn = { openid: 'Q1' };
     const visitor = createVisitor();
     const callback = await next(visitor, await next(visitor, (await open(visitor)).href(button('qq'))));
     qq.override = () => 'nonsense';
     expect(await visitor.open(callback)).to.include({ title: 'Sign in', status: 503 });
+  });
+
+  it("logs the provider's refusal of our app as a configuration error", async () => {
     qq.override = ({ query }) => sendBack(query, { error: 'unauthorized_client' });
     expect((await through('qq')).status).to.equal(503);
     expect(server.log()).to.match(/configuration error.*unauthorized_client/);
   });
 
-  it('has a page on which a newcomer signs up, or links by password or SMS', async () => {
-    const existing = await server.addUser();
-    const ways = {
-      new: (page) => page.submit({ username: 'fresh', password: PASSWORD }),
-      async password(page) {
-        const wrong = await page.submit({ username: existing.username, password: 'wrong' });
-        expect(wrong.text).to.include('The username or password is wrong');
-        return wrong.submit({ username: existing.username, password: PASSWORD });
-      },
-      async sms(page) {
-        const mobile = newMobile();
-        return (await page.submit({ mobile })).submit({ mobile, smsCode: server.messages.at(-1).code });
-      },
-    };
-    const names = [];
-    for (const [tab, finish] of Object.entries(ways)) {
-      wechat.signedIn = { openid: `by-${tab}`, nickname: '<b>小明</b>' };
-      const page = await through('weixin');
-      expect(page.title).to.equal('Welcome, <b>小明</b>');
-      names.push(await userAfter(await finish(await page.follow(`a[href*=link-${tab}]`))));
-      expect(await userAfter(await through('weixin'))).to.equal(names.at(-1));
-    }
-    expect(names.slice(0, 2)).to.eql(['fresh', existing.username]);
+  /** Finishes a newcomer's sign-in on a tab of their page. Gives the username, once a second sign-in has found it too. */
+  async function welcome(tab, finish) {
+    wechat.signedIn = { openid: `by-${tab}` };
+    const page = await (await through('weixin')).follow(`a[href*=link-${tab}]`);
+    const username = await userAfter(await finish(page));
+    expect(await userAfter(await through('weixin'))).to.equal(username);
+    return username;
+  }
+
+  it('greets a newcomer by their nickname, as text', async () => {
+    wechat.signedIn = { openid: 'greeted', nickname: '<b>小明</b>' };
+    expect((await through('weixin')).title).to.equal('Welcome, <b>小明</b>');
+  });
+
+  it('lets a newcomer sign up', async () => {
+    expect(await welcome('new', (page) => page.submit({ username: 'fresh', password: PASSWORD }))).to.equal('fresh');
+  });
+
+  it('lets a newcomer link to an account by its password', async () => {
+    const { username } = await server.addUser();
+    const linked = await welcome('password', async (page) => {
+      const wrong = await page.submit({ username, password: 'wrong' });
+      expect(wrong.text).to.include('The username or password is wrong');
+      return wrong.submit({ username, password: PASSWORD });
+    });
+    expect(linked).to.equal(username);
+  });
+
+  it('lets a newcomer link by SMS', async () => {
+    const mobile = newMobile();
+    await welcome('sms', async (page) => {
+      const sent = await page.submit({ mobile });
+      return sent.submit({ mobile, smsCode: server.messages.at(-1).code });
+    });
   });
 
   it("keeps a newcomer's identity from another browser that has the request's cookies", async () => {
     wechat.signedIn = { openid: 'in-one-browser' };
-    const [own, other] = [createVisitor(), createVisitor()];
+    const own = createVisitor();
+    const other = createVisitor();
     const page = await through('weixin', own);
     for (const cookie of own.jar.getCookiesSync(page.url)) {
       if (cookie.key.includes('interaction')) other.jar.setCookieSync(cookie.clone(), page.url);

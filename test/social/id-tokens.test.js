@@ -27,7 +27,7 @@ const REFUSED = {
   'a logout token': { events: { 'http://schemas.openid.net/event/backchannel-logout': {} } },
 };
 
-describe("an oidc provider's signed tokens, sent as idToken", () => {
+describe('the idToken of an oidc provider', () => {
   let keys;
   const json = (body) => raw(200, body, { 'content-type': 'application/json' });
   const provider = useStandIn({
@@ -49,9 +49,13 @@ describe("an oidc provider's signed tokens, sent as idToken", () => {
     return server.token({ grant_type: 'openid', providerId: 'corp', idToken });
   }
 
-  for (const [what, claims] of Object.entries(TAKEN)) it(`take ${what}`, async () => ok(await present(claims)));
-  for (const [what, claims] of Object.entries(REFUSED)) {
-    it(`refuse ${what}`, async () => refused(await present(claims), 400, 'proof_invalid'));
+  for (const [what, claims] of Object.entries(TAKEN)) {
+    it(`may be ${what}`, async () => ok(await present(claims)));
   }
-  it('refuse an RFC 9068 access token', async () => refused(await present({}, 'at+jwt'), 400, 'proof_invalid'));
+
+  for (const [what, claims] of Object.entries(REFUSED)) {
+    it(`cannot be ${what}`, async () => refused(await present(claims), 400, 'proof_invalid'));
+  }
+
+  it('cannot be an RFC 9068 access token', async () => refused(await present({}, 'at+jwt'), 400, 'proof_invalid'));
 });

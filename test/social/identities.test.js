@@ -31,13 +31,16 @@ describeOn(EVERY_BACKEND, 'an identity seen for the first time', (backend) => {
     return { person, signupTicket: refused(await grant('manual', person), 400, 'signup_required').signupTicket };
   }
 
-  it('makes one user of twenty sign-ins at once through two apps, and keeps the emoji', async () => {
+  it('makes one user of twenty sign-ins at once through two apps', async () => {
     const before = (await server.stores.directory.users.search({ limit: 999 })).length;
     const ids = await times(20, (index) =>
       idOf(index % 2 ? 'web' : 'mini', { openid: `o${index % 2}`, unionid: 'u1' }),
     );
     expect(new Set(ids).size).to.equal(1);
     expect(await server.stores.directory.users.search({ limit: 999 })).to.have.length(before + 1);
+  });
+
+  it('makes a user with its nickname, emoji included, and no authority', async () => {
     const id = await idOf('web', { openid: 'emoji', nickname: '👩‍💻 小红\n' });
     expect(await server.stores.directory.users.findById(String(id))).to.deep.include({
       nickname: '👩‍💻 小红',
@@ -45,29 +48,53 @@ describeOn(EVERY_BACKEND, 'an identity seen for the first time', (backend) => {
     });
   });
 
-  it('joins the apps when a unionid appears later, within the tenant', async () => {
+  it('joins the apps when a unionid appears later', async () => {
     const id = await idOf('web', { openid: 'early' });
     expect(await idOf('web', { openid: 'early', unionid: 'u2' })).to.equal(id);
     expect(await idOf('mini', { openid: 'late', unionid: 'u2' })).to.equal(id);
     expect(await idOf('manual', { openid: 'later', unionid: 'u2' })).to.equal(id);
-    await server.stores.organization.addTenant('2', 'Branch', {});
-    expect(await idOf('web', { openid: 'early', unionid: 'u2' }, { tenant_id: '2' })).not.to.equal(id);
   });
 
-  it('signs up with a ticket that is good once, for its client, and survives a mistake', async () => {
+  it('is another user in another tenant', async () => {
+    const person = { openid: 'roaming', unionid: 'u3' };
+    const id = await idOf('web', person);
+    await server.stores.organization.addTenant('2', 'Branch', {});
+    expect(await idOf('web', person, { tenant_id: '2' })).not.to.equal(id);
+  });
+
+  it('gets a ticket that only its own client can use', async () => {
+    const { signupTicket } = await newcomer();
+    const form = { signupTicket, username: 'hua', password: PASSWORD };
+    refused(await register(form, { client: 'other' }), 400, 'ticket_invalid');
+    ok(await register(form));
+  });
+
+  it('gets a ticket that survives a mistake', async () => {
+    const { signupTicket } = await newcomer();
+    const form = { signupTicket, username: 'lan', password: PASSWORD };
+    refused(await register({ ...form, password: 'short' }), 400, 'password_too_short');
+    ok(await register(form));
+  });
+
+  it('gets a ticket that signs up one user of twenty at once', async () => {
     const { person, signupTicket } = await newcomer();
-    const form = (username) => ({ signupTicket, username, password: PASSWORD });
-    refused(await register(form('ming'), { client: 'other' }), 400, 'ticket_invalid');
-    refused(await register({ ...form('ming'), password: 'short' }), 400, 'password_too_short');
-    const answers = await times(20, (index) => register(form(`ming${index}`)));
+    const answers = await times(20, (index) =>
+      register({ signupTicket, username: `ming${index}`, password: PASSWORD }),
+    );
     expect(tally(answers)).to.eql({ ok: 1, ticket_invalid: 19 });
     expect(await idOf('manual', person)).to.equal(answers.find(({ status }) => status === 200).body.user_id);
   });
 
+  it('links to no existing user unless it asks to', async () => {
+    const { signupTicket } = await newcomer();
+    const { username } = await server.addUser();
+    refused(await register({ signupTicket, username, password: PASSWORD }), 409, 'username_taken');
+  });
+
   it('links to an existing user only with their password, under the same captcha rule', async () => {
-    const [{ person, signupTicket }, { id, username }] = [await newcomer(), await server.addUser()];
+    const { person, signupTicket } = await newcomer();
+    const { id, username } = await server.addUser();
     const form = { signupTicket, username, password: PASSWORD, link: 'true' };
-    refused(await register({ ...form, link: undefined }), 409, 'username_taken');
     for (let i = 0; i < 3; i++) refused(await register({ ...form, password: 'wrong' }), 400, 'bad_credentials');
     refused(await register(form), 400, 'captcha_required');
     refused(await grant('manual', person), 400, 'signup_required');
@@ -78,7 +105,8 @@ describeOn(EVERY_BACKEND, 'an identity seen for the first time', (backend) => {
   });
 
   it('links nothing to a locked user', async () => {
-    const [{ signupTicket }, { id, username }] = [await newcomer(), await server.addUser({ locked: true })];
+    const { signupTicket } = await newcomer();
+    const { id, username } = await server.addUser({ locked: true });
     refused(await register({ signupTicket, username, password: PASSWORD, link: 'true' }), 400, 'account_locked');
     expect(await server.stores.directory.identities.listFor(id)).to.eql([]);
   });
@@ -96,6 +124,9 @@ describeOn(EVERY_BACKEND, 'an identity seen for the first time', (backend) => {
       ok(await register({ signupTicket, ...code }, { headers: { deviceId } }));
       expect(await server.stores.directory.users.findById(String(await idOf('manual', person)))).to.include({ mobile });
     }
+  });
+
+  it('gets no SMS code with a made-up ticket', async () => {
     refused(
       await server.call('/code/sms', { form: { mobile: newMobile(), signupTicket: 'made-up' } }),
       400,

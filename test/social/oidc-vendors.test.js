@@ -4,11 +4,9 @@ import { raw, useStandIn } from '../stand-ins/stand-in.js';
 import { ok, refused } from '../support/api.js';
 import { useServer } from '../support/server.js';
 
-const [GOOGLE, ENTRA, HYDRA] = [
-  'https://accounts.google.com',
-  'https://login.microsoftonline.com',
-  'https://hydra.example',
-];
+const GOOGLE = 'https://accounts.google.com';
+const ENTRA = 'https://login.microsoftonline.com';
+const HYDRA = 'https://hydra.example';
 const TENANT = '72f988bf-86f1-41af-91ab-2d7cd011db47';
 
 describe('oidc providers with ways of their own', () => {
@@ -67,10 +65,13 @@ describe('oidc providers with ways of their own', () => {
   const grant = (providerId, form) => server.token({ grant_type: 'openid', providerId, ...form });
   const present = async (providerId, claims) => grant(providerId, { idToken: await sign(claims) });
 
-  it("takes both spellings of Google's issuer, and for Google alone", async () => {
+  it("takes both spellings of Google's issuer, and no other", async () => {
     for (const iss of [GOOGLE, 'accounts.google.com']) ok(await present('google', { iss }));
     for (const iss of [undefined, 'http://accounts.google.com', HYDRA])
       refused(await present('google', { iss }), 400, 'proof_invalid');
+  });
+
+  it('takes an issuer without a scheme from no provider but Google', async () => {
     for (const iss of ['hydra.example', 'accounts.google.com'])
       refused(await present('post', { iss, aud: 'post' }), 400, 'proof_invalid');
   });
@@ -87,18 +88,27 @@ describe('oidc providers with ways of their own', () => {
       refused(await present('entra', claims), 400, 'proof_invalid');
   });
 
-  it('finds out once how the secret is to be sent, unless authMethod says', async () => {
-    const exchanges = () => hydra.requests.filter(({ path }) => path === '/token').length;
-    for (const [providerId, tries] of [
-      ['post', 1],
-      ['basic', 2],
-      ['basic', 1],
-      ['told', 1],
-    ]) {
-      const before = exchanges();
-      ok(await grant(providerId, { code: 'c' }));
-      expect(exchanges() - before, providerId).to.equal(tries);
-    }
+  /** Signs in, and gives the number of requests for the token that it took. */
+  async function triesAt(providerId) {
+    const before = hydra.callsTo('/token');
+    ok(await grant(providerId, { code: 'c' }));
+    return hydra.callsTo('/token') - before;
+  }
+
+  it('sends the secret in the body first', async () => {
+    expect(await triesAt('post')).to.equal(1);
+  });
+
+  it('finds out once that the secret must go in the header', async () => {
+    expect(await triesAt('basic')).to.equal(2);
+    expect(await triesAt('basic')).to.equal(1);
+  });
+
+  it('sends the secret as authMethod says', async () => {
+    expect(await triesAt('told')).to.equal(1);
+  });
+
+  it('tries no other way than authMethod says', async () => {
     refused(await grant('mistold', { code: 'c' }), 503, 'mistold');
   });
 });

@@ -34,16 +34,22 @@ describe('a second Menshen as the oidc provider', () => {
   const grant = (form) => server.token({ grant_type: 'openid', providerId: 'corp', ...form });
   const toUpstream = async () => (await createVisitor().open(authorizeUrl(server))).follow('a[href*="/social/corp"]');
 
-  it('signs a browser in with PKCE and a nonce, and never links by email', async () => {
-    const [local, remote] = [
-      await server.addUser({ email: 'same@example.com' }),
-      await upstream.addUser({ email: 'same@example.com', nickname: '远方' }),
-    ];
+  async function depart() {
     const visitor = createVisitor();
     const departure = await visitor.request((await visitor.open(authorizeUrl(server))).href('a[href*="/social/corp"]'));
     const start = new URL(departure.headers.get('location'));
-    expect(Object.fromEntries(start.searchParams)).to.include.keys('state', 'nonce', 'code_challenge');
+    return { visitor, start };
+  }
 
+  it('is asked with a state, a nonce and PKCE', async () => {
+    const { start } = await depart();
+    expect(Object.fromEntries(start.searchParams)).to.include.keys('state', 'nonce', 'code_challenge');
+  });
+
+  it('signs a browser in as a new user, though a local one has the same email', async () => {
+    const local = await server.addUser({ email: 'same@example.com' });
+    const remote = await upstream.addUser({ email: 'same@example.com', nickname: '远方' });
+    const { visitor, start } = await depart();
     const consent = await passThrough(await visitor.open(start), remote);
     const { user_id } = ok(await exchange(server, (await consent.submit({ decision: 'allow' })).params.code));
     expect(String(user_id)).not.to.equal(local.id);
@@ -58,19 +64,23 @@ describe('a second Menshen as the oidc provider', () => {
     expect(back.text).to.include('cancelled');
   });
 
-  it("takes an ID token of ours or of a listed app, and no other app's, forged or other kind of token", async () => {
-    const { user, id_token, access_token } = await upstream.signedIn({}, { client: 'down' });
-    const { user_id } = ok(await grant({ idToken: id_token }));
-    const issuedTo = async (client) => ok(await upstream.password(user.username, {}, { client })).id_token;
-    expect(ok(await grant({ idToken: await issuedTo('native') }))).to.include({ user_id });
+  const idTokenAt = async (client, { username }) => ok(await upstream.password(username, {}, { client })).id_token;
 
+  it('takes an ID token of ours or of a listed app', async () => {
+    const user = await upstream.addUser();
+    const { user_id } = ok(await grant({ idToken: await idTokenAt('down', user) }));
+    expect(ok(await grant({ idToken: await idTokenAt('native', user) }))).to.include({ user_id });
+  });
+
+  it("takes no ID token that is another app's or forged, and no other kind of token in its place", async () => {
+    const { user, id_token, access_token } = await upstream.signedIn({}, { client: 'down' });
     const [header, payload, signature] = id_token.split('.');
     const edited = Buffer.from(Buffer.from(payload, 'base64url').toString().replace(user.id, '1')).toString(
       'base64url',
     );
     const unsigned = `${Buffer.from('{"alg":"none"}').toString('base64url')}.${payload}.`;
     for (const idToken of [
-      await issuedTo('app'),
+      await idTokenAt('app', user),
       `${header}.${edited}.${signature}`,
       unsigned,
       access_token,
@@ -78,6 +88,10 @@ describe('a second Menshen as the oidc provider', () => {
     ]) {
       refused(await grant({ idToken }), 400, 'proof_invalid');
     }
+  });
+
+  it('says what to send in place of an access token', async () => {
+    const { user, access_token } = await upstream.signedIn({}, { client: 'down' });
     const { error_description } = refused(
       await grant({ openId: user.id, accessToken: access_token }),
       400,
@@ -95,12 +109,13 @@ describe('a second Menshen as the oidc provider', () => {
     refused(await grant(form), 400, 'proof_invalid');
   });
 
-  it('gives 503 when it is down or refuses our secret', async () => {
+  it('gives 503 when it is down', async () => {
     refused(await grant({ providerId: 'gone', idToken: 'a.b.c' }), 503, 'gone');
+    expect(server.log()).to.include('ECONNREFUSED');
+  });
+
+  it('gives 503 when it refuses our secret, which is not logged', async () => {
     refused(await grant({ providerId: 'wrong', code: 'any' }), 503, 'wrong');
-    expect(server.log())
-      .to.include('ECONNREFUSED')
-      .and.include('configuration error')
-      .and.not.include('mistyped-secret');
+    expect(server.log()).to.include('configuration error').and.not.include('mistyped-secret');
   });
 });

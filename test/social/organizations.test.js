@@ -56,26 +56,41 @@ describe('the providers of organizations', () => {
         }
       });
 
-      it('refuses a code that is used or made up, and a bare openId', async () => {
+      it('refuses a code that is used or made up', async () => {
         const code = vendor.codeFor(vendor.member('cy'));
         ok(await grant(id, code));
         for (const bad of [code, 'made&up=1']) refused(await grant(id, bad), 400, 'proof_invalid');
+      });
+
+      it('refuses an openId with an access token', async () => {
         refused(await grant(id, undefined, { openId: 'cy', accessToken: 'any' }), 400, 'proof_required');
       });
 
-      it('passes the gate', async () => {
+      async function linkedUserWithTotp(name) {
         const { user, access_token: bearer } = await userWithTotp(server);
-        const code = () => vendor.codeFor(vendor.member('dee'));
+        const code = () => vendor.codeFor(vendor.member(name));
         ok(await server.call('/account/api/identities', { bearer, form: { providerId: id, code: code() } }));
+        return { user, code };
+      }
+
+      it('asks a member for their second factor', async () => {
+        const { code } = await linkedUserWithTotp('dee');
         mfaTokenOf(await grant(id, code()));
+      });
+
+      it('refuses a member whose account is locked', async () => {
+        const { user, code } = await linkedUserWithTotp('dan');
         await server.stores.accounts.change(user, { locked: true }, {});
         refused(await grant(id, code()), 400, 'account_locked');
       });
 
-      it('gives 503 for a wrong secret or an outage, and logs no secret', async () => {
+      it('gives 503 for a wrong secret, which is not logged', async () => {
         const logged = server.log().length;
         refused(await grant(`${id}-wrong`, vendor.codeFor(vendor.member('ann'))), 503, `${id}-wrong`);
         expect(server.log().slice(logged)).to.include('configuration error').and.not.include('mistyped');
+      });
+
+      it('gives 503 for an outage', async () => {
         for (const answer of [raw(502, '<html>'), raw(200, '<html>')]) {
           vendor.override = () => answer;
           refused(await grant(id, 'any'), 503, id);
@@ -88,7 +103,7 @@ describe('the providers of organizations', () => {
     ['wecom', '/cgi-bin/gettoken'],
     ['dingtalk', '/v1.0/oauth2/accessToken'],
   ]) {
-    it(`keeps ${id}'s own token, and renews it when it is refused`, async () => {
+    it(`fetches ${id}'s own token again only when it is refused`, async () => {
       const vendor = vendors[id];
       const signIn = async () => ok(await grant(id, vendor.codeFor(vendor.member('ann'))));
       await signIn();
@@ -100,26 +115,39 @@ describe('the providers of organizations', () => {
     });
   }
 
-  it("uses WeCom's silent page inside WeCom, whose userid ignores case", async () => {
+  const INSIDE_WECOM = 'wxwork/4.1 MicroMessenger/7';
+
+  it("uses WeCom's silent page only inside WeCom", async () => {
+    const before = wecom.callsTo('/connect/oauth2/authorize');
+    await userAfter(await inBrowser('wecom', wecom.member('ida')));
+    expect(wecom.callsTo('/connect/oauth2/authorize') - before).to.equal(0);
+    await userAfter(await inBrowser('wecom', wecom.member('ida'), INSIDE_WECOM));
+    expect(wecom.callsTo('/connect/oauth2/authorize') - before).to.equal(1);
+  });
+
+  it("ignores the case of WeCom's userid", async () => {
     const outside = await userAfter(await inBrowser('wecom', wecom.member('Eve')));
-    expect(wecom.callsTo('/connect/oauth2/authorize')).to.equal(0);
-    expect(await userAfter(await inBrowser('wecom', wecom.member('eve'), 'wxwork/4.1 MicroMessenger/7'))).to.equal(
-      outside,
-    );
-    expect(wecom.callsTo('/connect/oauth2/authorize')).to.equal(1);
+    expect(await userAfter(await inBrowser('wecom', wecom.member('eve'), INSIDE_WECOM))).to.equal(outside);
   });
 
   it('takes the code that a page inside DingTalk gets from its script', async () => {
     const person = dingtalk.member('fay');
     const { user_id } = ok(await grant('dingtalk', dingtalk.codeFor(person)));
     expect(ok(await grant('dingtalk', dingtalk.inAppCodeFor(person))).user_id).to.equal(user_id);
+  });
+
+  it("refuses an outsider's code from a page inside DingTalk", async () => {
     refused(await grant('dingtalk', dingtalk.inAppCodeFor(dingtalk.outsiders[1])), 400, 'not_a_member');
   });
 
-  it("holds Feishu's code to its redirect address, and takes its v3 token endpoint", async () => {
-    const code = () => feishu.codeFor(feishu.member('gil'), { redirect_uri: 'app://back' });
-    refused(await grant('feishu', code()), 400, 'proof_invalid');
-    ok(await grant('v3', code(), { redirectUri: 'app://back' }));
+  const codeForApp = () => feishu.codeFor(feishu.member('gil'), { redirect_uri: 'app://back' });
+
+  it("holds Feishu's code to its redirect address", async () => {
+    refused(await grant('feishu', codeForApp()), 400, 'proof_invalid');
+  });
+
+  it("takes Feishu's v3 token endpoint", async () => {
+    ok(await grant('v3', codeForApp(), { redirectUri: 'app://back' }));
     expect(feishu.callsTo('/oauth/v3/token')).to.equal(1);
   });
 });

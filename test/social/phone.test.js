@@ -45,8 +45,11 @@ describe("a mini program's one-tap phone number", () => {
     expect((await ownerOf('c')).mobile).to.equal('+85251234567');
   });
 
-  it('makes no user where sign-up is closed, and keeps the number with the ticket', async () => {
+  it("makes no user where the provider's sign-up is closed", async () => {
     refused(await tap('d', newMobile(), { providerId: 'closed' }), 400, 'signup_required');
+  });
+
+  it('keeps the number with the ticket where sign-up by SMS is off', async () => {
     await withServer({ settings: { providers: { mini: mini() } } }, async (other) => {
       const mobile = newMobile();
       const { signupTicket } = refused(await tap('d', mobile, {}, other), 400, 'signup_required');
@@ -60,16 +63,24 @@ describe("a mini program's one-tap phone number", () => {
     });
   });
 
-  it("never moves an openid that is another user's, and never replaces a number", async () => {
-    const [first, second] = [await server.addUser(), await server.addUser()];
+  it("never moves an openid that is another user's", async () => {
+    const first = await server.addUser();
+    const second = await server.addUser();
     ok(await tap('e', first.mobile));
     refused(await tap('e', second.mobile), 409, 'identity_taken');
-    expect(ok(await tap('e', newMobile())).username).to.equal(first.username);
-    expect(await ownerOf('e')).to.include({ id: first.id, mobile: first.mobile });
+    expect(await ownerOf('e')).to.include({ id: first.id });
+  });
+
+  it("never replaces the number of the openid's user", async () => {
+    const user = await server.addUser();
+    ok(await tap('numbered', user.mobile));
+    expect(ok(await tap('numbered', newMobile())).username).to.equal(user.username);
+    expect(await ownerOf('numbered')).to.include({ id: user.id, mobile: user.mobile });
   });
 
   it('gives a first number to the user of the openid', async () => {
-    const [user, mobile] = [await server.addUser({ mobile: null }), newMobile()];
+    const user = await server.addUser({ mobile: null });
+    const mobile = newMobile();
     await server.stores.accounts.link(user, { providerId: 'mini', openId: 'f' }, {});
     expect(ok(await tap('f', mobile)).username).to.equal(user.username);
     expect((await ownerOf('f')).mobile).to.equal(mobile);
@@ -86,8 +97,12 @@ describe("a mini program's one-tap phone number", () => {
     expect(await ownerOf('overtaken')).to.include({ mobile: null });
   });
 
-  it('links nothing for a user who is shut out, or before the second factor', async () => {
-    refused(await tap('g', (await server.addUser({ enabled: false })).mobile), 400, 'account_disabled');
+  it('links nothing for a user who is shut out', async () => {
+    refused(await tap('shut-out', (await server.addUser({ enabled: false })).mobile), 400, 'account_disabled');
+    expect(await ownerOf('shut-out')).to.equal(undefined);
+  });
+
+  it('links nothing before the second factor', async () => {
     const { user, secret } = await userWithTotp(server);
     const mfaToken = mfaTokenOf(await tap('g', user.mobile));
     expect(await ownerOf('g')).to.equal(undefined);
@@ -114,11 +129,16 @@ describe("a mini program's one-tap phone number", () => {
     refused(await tap('i', newMobile(), { providerId: 'web' }), 400, 'parameter_invalid');
   });
 
-  it('gives 503 when WeChat is busy, or refuses each token or our secret', async () => {
+  it('gives 503 after one more try when WeChat refuses each token', async () => {
     wechat.refusesTokens = true;
     const before = wechat.callsTo('/wxa/business/getuserphonenumber');
     refused(await tap('j', newMobile()), 503, 'mini');
     expect(wechat.callsTo('/wxa/business/getuserphonenumber') - before).to.equal(2);
+  });
+
+  it('gives 503 when WeChat refuses our secret, and logs no secret or token', async () => {
+    wechat.refusesTokens = true;
+    refused(await tap('j', newMobile()), 503, 'mini');
     wechat.refusesSecrets = true;
     refused(await tap('j', newMobile()), 503, 'mini');
     expect(server.log()).to.include('configuration error').and.not.include('wx-mini-secret');

@@ -8,7 +8,7 @@ import { cliFails, cliJson } from '../support/cli.js';
 import { makeHome, writeFiles } from '../support/home.js';
 import { OLD_PASSWORD, oldDatabase } from '../support/old-database.js';
 import { eventually, needs } from '../support/processes.js';
-import { UNTHROTTLED, withServer } from '../support/server.js';
+import { UNTHROTTLED, useServer } from '../support/server.js';
 
 const signIn = (server, username, form, options) =>
   server.password(username, { password: OLD_PASSWORD, ...form }, options);
@@ -18,20 +18,43 @@ const noted = ({ notes }, words) =>
     .flatMap(({ subjects, what }) => (subjects.length > 0 ? subjects : what));
 
 describeOn([MARIADB, POSTGRES], 'importing a database by its own guess', (backend) => {
-  it("takes Spring's own tables, with their authorities and links", async () => {
-    const { url } = await oldDatabase(backend, 'stock');
-    await withServer({}, async (server) => {
+  describe("with Spring's own tables", () => {
+    const server = useServer();
+    let url;
+    before(async () => {
+      ({ url } = await oldDatabase(backend, 'stock'));
+    });
+
+    it('counts the users in a dry run, and stores none', async () => {
       expect(await cliJson(server.home, ['import', url, '--dry-run'])).to.include({ users: 2, dry_run: true });
       refused(await signIn(server, 'clerk'), 400, 'bad_credentials');
-      expect(await cliJson(server.home, ['import', url])).to.include({ users: 2, assignments: 3, links: 1 });
-      expect(ok(await signIn(server, 'clerk')).authorities).to.eql(['ROLE_CLERK', 'ROLE_USER']);
-      refused(await signIn(server, 'stopped'), 400, 'account_disabled');
-      expect(await server.stores.directory.users.findByOpenId('1', 'qq', 'QClerk')).to.include({ username: 'clerk' });
+    });
+
+    describe('once they are imported', () => {
+      let report;
+      before(async () => {
+        report = await cliJson(server.home, ['import', url]);
+      });
+
+      it('has counted the users, their authorities and their links', () => {
+        expect(report).to.include({ users: 2, assignments: 3, links: 1 });
+      });
+
+      it('has brought the authorities', async () => {
+        expect(ok(await signIn(server, 'clerk')).authorities).to.eql(['ROLE_CLERK', 'ROLE_USER']);
+      });
+
+      it('keeps a disabled user out', async () => {
+        refused(await signIn(server, 'stopped'), 400, 'account_disabled');
+      });
+
+      it('has brought the identities', async () => {
+        expect(await server.stores.directory.users.findByOpenId('1', 'qq', 'QClerk')).to.include({ username: 'clerk' });
+      });
     });
   });
 
-  it('keeps ids that are no numbers, and shuts out the users of tenants that are gone', async () => {
-    const { url, run } = await oldDatabase(backend, 'saas');
+  describe('with tenants and ids that are no numbers', () => {
     const clients = [
       {
         client_id: 'old',
@@ -41,182 +64,345 @@ describeOn([MARIADB, POSTGRES], 'importing a database by its own guess', (backen
         spring_compat: true,
       },
     ];
-    await withServer({ clients, settings: UNTHROTTLED }, async (server) => {
-      const report = await cliJson(server.home, ['import', url]);
+    const server = useServer({ clients, settings: UNTHROTTLED });
+    let old;
+    let report;
+    before(async () => {
+      old = await oldDatabase(backend, 'saas');
+      report = await cliJson(server.home, ['import', old.url]);
+    });
+    const update = () => cliJson(server.home, ['import', old.url, '--update']);
+    const signInAtAcme = async () =>
+      ok(await signIn(server, 'clerk', {}, { client: 'old', headers: { 'tenant-id': 'acme' } }));
+
+    it("notes a role that is another tenant's", () => {
       expect(noted(report, "another tenant's")).to.eql(['1 of clerk']);
+    });
+
+    it("signs an old app in to the platform's tenant by default", async () => {
       expect(ok(await signIn(server, 'clerk', {}, { client: 'old' }))).to.deep.include({
         tenant_id: '000000',
         authorities: ['platform'],
       });
-      const tokens = ok(await signIn(server, 'clerk', {}, { client: 'old', headers: { 'tenant-id': 'acme' } }));
-      expect(tokens).to.deep.include({
+    });
+
+    it('gives an old app the old ids', async () => {
+      expect(await signInAtAcme()).to.deep.include({
         tenant_id: 'acme',
         user_id: '6f1c0c1e-0000-4000-8000-000000000002',
         authorities: ['buy', 'buyer', 'seller'],
       });
+    });
+
+    it('gives another app the same user under a new id', async () => {
+      const tokens = await signInAtAcme();
       const plain = ok(await signIn(server, 'clerk', { tenant_id: 'acme' }));
       expect(ok(await server.me(tokens.access_token)).sub).to.equal(String(plain.user_id));
+    });
 
+    it("has brought the users' states", async () => {
       refused(await signIn(server, 'banned', { tenant_id: 'acme' }), 400, 'account_disabled');
       refused(await signIn(server, 'stale', { tenant_id: 'acme' }), 400, 'password_expired');
+    });
+
+    it('shuts out the users of tenants that are disabled or gone', async () => {
       for (const tenant_id of ['078901', 'vanished'])
         refused(await signIn(server, 'clerk', { tenant_id }), 400, 'account_disabled');
       refused(await signIn(server, 'clerk', { tenant_id: 'closed' }), 400, 'id_invalid');
-      expect(await cliJson(server.home, ['import', url, '--update'])).to.include({ users: 0, updated: 0, tenants: 0 });
-      await run("DELETE FROM t_tenant WHERE tenant_id = 'acme'");
-      await cliJson(server.home, ['import', url, '--update']);
-      expect(await server.stores.directory.tenants.findByExternalId('acme')).to.include({ enabled: false });
+    });
+
+    it('finds nothing to update in an unchanged database', async () => {
+      expect(await update()).to.include({ users: 0, updated: 0, tenants: 0 });
+    });
+
+    describe('once a tenant is deleted there', () => {
+      before(() => old.run("DELETE FROM t_tenant WHERE tenant_id = 'acme'"));
+
+      it('disables it at an update', async () => {
+        await update();
+        expect(await server.stores.directory.tenants.findByExternalId('acme')).to.include({ enabled: false });
+      });
     });
   });
 
-  it('asks where it cannot tell, and imports once the plan has the answers', async () => {
-    const { url, run } = await oldDatabase(backend);
-    await run(`CREATE TABLE shop_admin (id int PRIMARY KEY, username varchar(9), password varchar(99), status int);
-      CREATE TABLE shop_member (id int PRIMARY KEY, username varchar(9), password varchar(99));
-      INSERT INTO shop_admin VALUES (1, 'boss', MD5('${OLD_PASSWORD}'), 1), (2, 'former', NULL, 0);
-      INSERT INTO shop_member VALUES (1, 'buyer', '{noop}${OLD_PASSWORD}')`);
-    await withServer({ settings: UNTHROTTLED }, async (server) => {
-      const [{ home }, file] = [server, `${server.home}/plan.json`];
-      expect(await cliFails(home, ['import', url]))
+  describe('with tables that leave questions open', () => {
+    const server = useServer({ settings: UNTHROTTLED });
+    let url;
+    let questions;
+    let writtenPlan;
+    before(async () => {
+      const old = await oldDatabase(backend);
+      url = old.url;
+      await old.run(`CREATE TABLE shop_admin (id int PRIMARY KEY, username varchar(9), password varchar(99), status int);
+        CREATE TABLE shop_member (id int PRIMARY KEY, username varchar(9), password varchar(99));
+        INSERT INTO shop_admin VALUES (1, 'boss', MD5('${OLD_PASSWORD}'), 1), (2, 'former', NULL, 0);
+        INSERT INTO shop_member VALUES (1, 'buyer', '{noop}${OLD_PASSWORD}')`);
+      const file = `${server.home}/plan.json`;
+      ({ questions } = await cliJson(server.home, ['import', url, '--write-plan', file]));
+      writtenPlan = readFileSync(file, 'utf8');
+    });
+
+    /** Saves a plan, and gives the command that imports by it. */
+    function byPlan(plan, ...options) {
+      writeFiles(server.home, { 'plan.json': plan });
+      return ['import', url, '--plan', `${server.home}/plan.json`, ...options];
+    }
+    const withoutQuestions = () => writtenPlan.replace(/"questions": \[.*?\],/s, '');
+    const byAnsweredPlan = () =>
+      byPlan(withoutQuestions().replace('FILL_IN', '1'), '--password-id', 'MD5', '--verify', 'boss');
+
+    it('stops, and asks them', async () => {
+      expect(await cliFails(server.home, ['import', url]))
         .to.include('shop_admin, shop_member')
         .and.include('shop_admin.status')
         .and.include('32 hex digits');
-      expect((await cliJson(home, ['import', url, '--write-plan', file])).questions).to.have.length(3);
-      const byPlan = ['import', url, '--plan', file];
-      expect(await cliFails(home, byPlan)).to.include('questions are open');
-      const unasked = readFileSync(file, 'utf8').replace(/"questions": \[.*?\],/s, '');
-      writeFiles(home, { 'plan.json': unasked });
-      expect(await cliFails(home, byPlan)).to.match(/FILL_IN/i);
+    });
 
-      writeFiles(home, { 'plan.json': unasked.replace('FILL_IN', '1') });
-      const verified = [...byPlan, '--password-id', 'MD5', '--verify', 'boss'];
-      expect(await cliFails(home, verified, { input: 'another' })).to.include('does not fit');
-      expect(noted(await cliJson(home, verified, { input: OLD_PASSWORD }), 'No user has a role')).to.have.length(1);
-      ok(await signIn(server, 'boss'));
-      expect(await server.stores.directory.users.findById('2')).to.include({ enabled: false });
+    it('writes them into the plan', () => {
+      expect(questions).to.have.length(3);
+    });
 
-      writeFiles(home, { 'plan.json': { users: 'SELECT id, username, password FROM shop_member' } });
-      expect(await cliFails(home, [...byPlan, '--update'])).to.include('same id as the existing user "boss"');
-      writeFiles(home, { 'plan.json': { users: 'SELECT id AS external_id, username, password FROM shop_member' } });
-      expect(await cliJson(home, [...byPlan, '--update'])).to.include({ users: 1, updated: 0 });
-      for (const username of ['buyer', 'boss']) ok(await signIn(server, username));
+    it('refuses a plan that still has them', async () => {
+      expect(await cliFails(server.home, byPlan(writtenPlan))).to.include('questions are open');
+    });
+
+    it('refuses a plan that still has a gap to fill in', async () => {
+      expect(await cliFails(server.home, byPlan(withoutQuestions()))).to.match(/FILL_IN/i);
+    });
+
+    it('stops if the password for --verify does not fit', async () => {
+      expect(await cliFails(server.home, byAnsweredPlan(), { input: 'another' })).to.include('does not fit');
+    });
+
+    describe('once the plan has the answers', () => {
+      let report;
+      before(async () => {
+        report = await cliJson(server.home, byAnsweredPlan(), { input: OLD_PASSWORD });
+      });
+
+      it('notes that no user has a role', () => {
+        expect(noted(report, 'No user has a role')).to.have.length(1);
+      });
+
+      it('reads the passwords as it was told', async () => {
+        ok(await signIn(server, 'boss'));
+      });
+
+      it('reads the states as it was told', async () => {
+        expect(await server.stores.directory.users.findById('2')).to.include({ enabled: false });
+      });
+
+      it('refuses a second table whose ids clash with the first', async () => {
+        const command = byPlan({ users: 'SELECT id, username, password FROM shop_member' }, '--update');
+        expect(await cliFails(server.home, command)).to.include('same id as the existing user "boss"');
+      });
+
+      it('takes a second table whose ids become external ids', async () => {
+        const command = byPlan({ users: 'SELECT id AS external_id, username, password FROM shop_member' }, '--update');
+        expect(await cliJson(server.home, command)).to.include({ users: 1, updated: 0 });
+        for (const username of ['buyer', 'boss']) ok(await signIn(server, username));
+      });
     });
   });
 
-  it('cannot write to the old database, and streams more rows than a batch holds', async () => {
-    const { url, run } = await oldDatabase(backend, 'stock');
-    await run(
-      `CREATE SEQUENCE counter; INSERT INTO users VALUES ${Array.from({ length: 1198 }, (_, at) => `('u${at}', NULL, true)`)}`,
-    );
-    const home = makeHome();
+  describe('with 1,200 users', () => {
+    let url;
+    let home;
+    before(async () => {
+      const old = await oldDatabase(backend, 'stock');
+      const rows = Array.from({ length: 1198 }, (_, at) => `('u${at}', NULL, true)`);
+      await old.run(`CREATE SEQUENCE counter; INSERT INTO users VALUES ${rows}`);
+      url = old.url;
+      home = makeHome();
+    });
+
     const next = backend === POSTGRES ? "nextval('counter')" : 'NEXTVAL(counter)';
-    for (const users of [
-      'DELETE FROM users',
-      'SELECT 1) a; COMMIT; DELETE FROM users; SELECT * FROM (SELECT 1',
-      `SELECT ${next} AS username`,
-    ]) {
-      writeFiles(home, { 'plan.json': { users } });
-      expect(await cliFails(home, ['import', url, '--plan', `${home}/plan.json`])).to.match(
-        /one SELECT|read.only|syntax|multiple/i,
-      );
+    const WRITES = {
+      'a DELETE': 'DELETE FROM users',
+      'a second statement': 'SELECT 1) a; COMMIT; DELETE FROM users; SELECT * FROM (SELECT 1',
+      'a SELECT that writes': `SELECT ${next} AS username`,
+    };
+    for (const [what, users] of Object.entries(WRITES)) {
+      it(`refuses a plan with ${what}`, async () => {
+        writeFiles(home, { 'plan.json': { users } });
+        const complaint = await cliFails(home, ['import', url, '--plan', `${home}/plan.json`]);
+        expect(complaint).to.match(/one SELECT|read.only|syntax|multiple/i);
+      });
     }
-    expect(await cliJson(home, ['import', url])).to.include({ users: 1200 });
+
+    // Last, so that it also shows that the plans above have deleted nobody.
+    it('brings them all, though they are more than a batch holds', async () => {
+      expect(await cliJson(home, ['import', url])).to.include({ users: 1200 });
+    });
   });
 });
 
+// Each nested suite is a later import into the same home.
 describeOn(DATABASES, 'importing the layout of pig', (backend) => {
   before(function () {
     needs(this, 'mariadbd');
   });
+  const server = useServer({ backend, settings: UNTHROTTLED });
+  const runImport = (...options) => cliJson(server.home, ['import', old.url, ...options]);
+  const userById = (id) => server.stores.directory.users.findById(id);
+  const SET_THERE = { password: 'set there since' };
+  const HASH_SET_THERE = bcrypt.hashSync(SET_THERE.password, 4);
 
-  it('brings roles, the tree and clients, and later what changed there, and keeps what changed here', async function () {
-    this.timeout(90_000);
-    const { url, run } = await oldDatabase(MARIADB, 'pig');
-    await withServer({ backend, settings: UNTHROTTLED }, async (server) => {
-      const { accounts, directory, organization } = server.stores;
-      const report = await cliJson(server.home, ['import', url]);
-      expect(report).to.include({ users: 3, deleted: 1, roles: 2, departments: 2, links: 1 });
-      expect(
-        [
-          'A role is deleted',
-          'A permission is deleted',
-          'who is deleted',
-          'A client is deleted',
-          'sys_user that',
-          '"captcha"',
-        ].map((words) => noted(report, words)),
-      ).to.eql([
-        ['ROLE_OLD'],
-        ['order_wipe of ROLE_CLERK'],
-        ['3', '77'],
-        ['retired'],
-        ['Columns of sys_user that are left out: salt'],
-        ['orders-api', 'pig'],
-      ]);
-      expect(await organization.department('1', '2')).to.include({ name: '销售部', parentId: '7' });
-      const clerk = ok(await signIn(server, 'clerk'));
-      expect(clerk).to.deep.include({
-        user_id: 1,
-        dept_id: 2,
-        authorities: ['ROLE_CLERK', 'order_edit', 'order_view'],
-      });
-      refused(await signIn(server, 'frozen'), 400, 'account_locked');
-      const li = ok(await signIn(server, 'CORP\\li'));
+  let old;
+  let report;
+  let clerk;
+  let li;
+  before(async () => {
+    old = await oldDatabase(MARIADB, 'pig');
+    report = await runImport();
+    clerk = ok(await signIn(server, 'clerk'));
+    li = ok(await signIn(server, 'CORP\\li'));
+  });
 
-      await accounts.change(
-        await directory.users.findById('1'),
-        { nickname: 'Here', mobile: '13900000009', authorities: ['ROLE_CLERK', 'own'] },
-        {},
-      );
-      await accounts.setPassword(await directory.users.findById('2'), 'set here since', {});
-      await run(`UPDATE sys_user SET username = 'seller', phone = '13900000008', wx_openid = NULL WHERE user_id = 1;
-        UPDATE sys_user SET lock_flag = '0', password = '${bcrypt.hashSync('set there since', 4)}' WHERE user_id = 2;
+  it('counts what it has brought', () => {
+    expect(report).to.include({ users: 3, deleted: 1, roles: 2, departments: 2, links: 1 });
+  });
+
+  it('notes what it has left out', () => {
+    expect(noted(report, 'A role is deleted')).to.eql(['ROLE_OLD']);
+    expect(noted(report, 'A permission is deleted')).to.eql(['order_wipe of ROLE_CLERK']);
+    expect(noted(report, 'who is deleted')).to.eql(['3', '77']);
+    expect(noted(report, 'A client is deleted')).to.eql(['retired']);
+    expect(noted(report, 'sys_user that')).to.eql(['Columns of sys_user that are left out: salt']);
+  });
+
+  it('notes the clients whose captcha it has set', () => {
+    expect(noted(report, '"captcha"')).to.eql(['orders-api', 'pig']);
+  });
+
+  it('brings the tree of departments', async () => {
+    expect(await server.stores.organization.department('1', '2')).to.include({ name: '销售部', parentId: '7' });
+  });
+
+  it("brings a user's id, department, roles and permissions", () => {
+    expect(clerk).to.deep.include({ user_id: 1, dept_id: 2, authorities: ['ROLE_CLERK', 'order_edit', 'order_view'] });
+  });
+
+  it('keeps a locked user out', async () => {
+    refused(await signIn(server, 'frozen'), 400, 'account_locked');
+  });
+
+  describe('after changes both there and here', () => {
+    before(async () => {
+      const { accounts } = server.stores;
+      const changes = { nickname: 'Here', mobile: '13900000009', authorities: ['ROLE_CLERK', 'own'] };
+      await accounts.change(await userById('1'), changes, {});
+      await accounts.setPassword(await userById('2'), 'set here since', {});
+      await old.run(`UPDATE sys_user SET username = 'seller', phone = '13900000008', wx_openid = NULL WHERE user_id = 1;
+        UPDATE sys_user SET lock_flag = '0', password = '${HASH_SET_THERE}' WHERE user_id = 2;
         DELETE FROM sys_user WHERE user_id = 4; DELETE FROM sys_role_menu WHERE menu_id = 3;
         INSERT INTO sys_user_role VALUES (2, 3); UPDATE sys_dept SET name = '市场部' WHERE dept_id = 2;
         UPDATE sys_oauth_client_details SET client_secret = 'new' WHERE client_id = 'pig';
         DELETE FROM sys_oauth_client_details WHERE client_id = 'orders-api'`);
-      expect(noted(await cliJson(server.home, ['import', url, '--dry-run']), 'without --update')).to.include.members([
-        'seller',
-        'CORP\\li',
-        'client pig',
-        'role ROLE_CLERK',
-      ]);
+    });
+
+    it('only names what differs in a dry run without --update', async () => {
+      const differing = noted(await runImport('--dry-run'), 'without --update');
+      expect(differing).to.include.members(['seller', 'CORP\\li', 'client pig', 'role ROLE_CLERK']);
       ok(await server.me(clerk.access_token));
+    });
 
-      const update = await cliJson(server.home, ['import', url, '--update']);
-      expect(noted(update, 'both there and here')).to.eql(['seller (mobile)', 'frozen (passwordHash)']);
-      for (const { access_token } of [clerk, li]) refused(await server.me(access_token), 401, 'token_invalid');
-      expect(ok(await server.refresh(clerk.refresh_token))).to.deep.include({
-        username: 'seller',
-        authorities: ['ROLE_CLERK', 'order_view', 'own'],
+    describe('and an update', () => {
+      let update;
+      before(async () => {
+        update = await runImport('--update');
       });
-      expect(await directory.users.findById('1')).to.include({ nickname: 'Here', mobile: '+8613900000009' });
-      expect(await directory.identities.listFor('1')).to.eql([]);
-      expect(ok(await signIn(server, 'frozen', { password: 'set here since' })).authorities).to.include('ROLE_AUDIT');
-      refused(await signIn(server, 'CORP\\li'), 400, 'account_disabled');
-      expect(await organization.department('1', '2')).to.include({ name: '市场部' });
-      await eventually(async () =>
-        ok(await signIn(server, 'seller', {}, { headers: { authorization: basic('pig', 'new') } })),
-      );
-      refused(
-        await server.token({ grant_type: 'client_credentials' }, { client: 'orders-api' }),
-        401,
-        'invalid_client',
-      );
 
-      await accounts.remove(await directory.users.findById('2'), {});
-      await run(
-        `UPDATE sys_user SET password = '${bcrypt.hashSync('set there since', 4)}' WHERE user_id = 1; DELETE FROM sys_user_role WHERE user_id = 1`,
-      );
-      expect(await cliJson(server.home, ['import', url, '--update'])).to.include({ users: 0 });
-      expect(ok(await signIn(server, 'seller', { password: 'set there since' })).authorities).to.eql(['own']);
+      it('notes the fields that changed on both sides', () => {
+        expect(noted(update, 'both there and here')).to.eql(['seller (mobile)', 'frozen (passwordHash)']);
+      });
 
-      await run(`INSERT INTO sys_user (user_id, username, password, lock_flag, del_flag) SELECT 0, username, password, '0', '0' FROM sys_user WHERE user_id = 1;
-        UPDATE sys_user SET del_flag = '1' WHERE user_id = 1; DELETE FROM sys_role WHERE role_id = 3`);
-      await cliJson(server.home, ['import', url, '--update', '--introspect', 'pig']);
-      expect(ok(await signIn(server, 'seller', { password: 'set there since' }))).to.include({ user_id: 0 });
-      expect(await directory.users.findById('1')).to.include({ enabled: false, username: 'seller (deleted 1)' });
-      expect((await directory.roles.list()).map(({ name }) => name)).to.eql(['ROLE_CLERK']);
+      it('has ended the access tokens of users who lost something', async () => {
+        for (const { access_token } of [clerk, li]) refused(await server.me(access_token), 401, 'token_invalid');
+      });
+
+      it('gives the new name and the merged authorities at a refresh', async () => {
+        expect(ok(await server.refresh(clerk.refresh_token))).to.deep.include({
+          username: 'seller',
+          authorities: ['ROLE_CLERK', 'order_view', 'own'],
+        });
+      });
+
+      it('has kept the fields that changed here', async () => {
+        expect(await userById('1')).to.include({ nickname: 'Here', mobile: '+8613900000009' });
+      });
+
+      it('has unlinked an identity that is gone there', async () => {
+        expect(await server.stores.directory.identities.listFor('1')).to.eql([]);
+      });
+
+      it('has kept the password from here beside a new role from there', async () => {
+        expect(ok(await signIn(server, 'frozen', { password: 'set here since' })).authorities).to.include('ROLE_AUDIT');
+      });
+
+      it('has disabled a user who is gone there', async () => {
+        refused(await signIn(server, 'CORP\\li'), 400, 'account_disabled');
+      });
+
+      it('has renamed a department', async () => {
+        expect(await server.stores.organization.department('1', '2')).to.include({ name: '市场部' });
+      });
+
+      const signInWithNewSecret = () =>
+        eventually(async () =>
+          ok(await signIn(server, 'seller', {}, { headers: { authorization: basic('pig', 'new') } })),
+        );
+
+      it("has brought a client's new secret", async () => {
+        await signInWithNewSecret();
+      });
+
+      it('has removed a client that is gone there', async () => {
+        // Until then the server may still have the former list of clients.
+        await signInWithNewSecret();
+        refused(
+          await server.token({ grant_type: 'client_credentials' }, { client: 'orders-api' }),
+          401,
+          'invalid_client',
+        );
+      });
+
+      describe('and a second', () => {
+        let second;
+        before(async () => {
+          await server.stores.accounts.remove(await userById('2'), {});
+          await old.run(`UPDATE sys_user SET password = '${HASH_SET_THERE}' WHERE user_id = 1;
+            DELETE FROM sys_user_role WHERE user_id = 1`);
+          second = await runImport('--update');
+        });
+
+        it('does not bring back a user who was removed here', () => {
+          expect(second).to.include({ users: 0 });
+        });
+
+        it('has brought a new password, and taken a lost role away', async () => {
+          expect(ok(await signIn(server, 'seller', SET_THERE)).authorities).to.eql(['own']);
+        });
+
+        describe('and a third', () => {
+          before(async () => {
+            await old.run(`INSERT INTO sys_user (user_id, username, password, lock_flag, del_flag)
+              SELECT 0, username, password, '0', '0' FROM sys_user WHERE user_id = 1;
+              UPDATE sys_user SET del_flag = '1' WHERE user_id = 1; DELETE FROM sys_role WHERE role_id = 3`);
+            await runImport('--update', '--introspect', 'pig');
+          });
+
+          it("has given a deleted user's name to their successor", async () => {
+            expect(ok(await signIn(server, 'seller', SET_THERE))).to.include({ user_id: 0 });
+            expect(await userById('1')).to.include({ enabled: false, username: 'seller (deleted 1)' });
+          });
+
+          it('has removed a role that is gone there', async () => {
+            const roles = await server.stores.directory.roles.list();
+            expect(roles.map(({ name }) => name)).to.eql(['ROLE_CLERK']);
+          });
+        });
+      });
     });
   });
 });

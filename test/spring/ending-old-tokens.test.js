@@ -146,8 +146,8 @@ describe("a removed client's old refresh token", () => {
 
   async function replaceByCommands(home) {
     await cliJson(home, ['clients', 'remove', shop.client_id]);
-    const terms = ['--public', '--name', 'Another app', '--grant-types', 'refresh_token', '--scope', 'all'];
-    await cliJson(home, ['clients', 'add', shop.client_id, ...terms]);
+    const options = ['--public', '--name', 'Another app', '--grant-types', 'refresh_token', '--scope', 'all'];
+    await cliJson(home, ['clients', 'add', shop.client_id, ...options]);
   }
 
   it('is not traded by a new client with its id', () =>

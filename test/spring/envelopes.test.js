@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { unavailable } from '../../src/index.ts';
 import { basic, ok, refused } from '../support/api.js';
 import { appClient, PASSWORD } from '../support/home.js';
-import { startServer, useServer, withServer } from '../support/server.js';
+import { startServer, useServer } from '../support/server.js';
 
 describe('envelopes', () => {
   const r = {
@@ -19,15 +19,28 @@ describe('envelopes', () => {
   });
   const wrapped = { client: 'wrapped' };
 
-  it('reshape token, /user/me and /user/regist answers, and no others', async () => {
+  it('reshape the answer of /user/regist, and read no placeholder in its values', async () => {
     const { data, ...rest } = ok(
       await server.call('/user/regist', { form: { username: '$error', password: PASSWORD }, ...wrapped }),
     );
     expect(rest).to.eql({ code: 0, msg: '', who: ['$error', null] });
-    expect(ok(await server.me(data.access_token)).data).to.include({ username: '$error' });
+    expect(data).to.have.property('access_token');
+  });
+
+  it('reshape the answer of the token endpoint, for their own client alone', async () => {
+    const { username } = await server.addUser();
+    expect(ok(await server.password(username, {}, wrapped)).data).to.have.property('access_token');
+    expect(ok(await server.password(username))).to.have.property('access_token');
+  });
+
+  it('reshape the answer of /user/me', async () => {
+    const { user, data } = await server.signedIn({}, wrapped);
+    expect(ok(await server.me(data.access_token)).data).to.include({ username: user.username });
+  });
+
+  it('leave introspection as it is', async () => {
+    const { data } = await server.signedIn({}, wrapped);
     expect(await server.introspect(data.access_token, 'wrapped')).to.include({ active: true });
-    expect(ok(await server.password('$error', {}, wrapped)).data).to.have.property('access_token');
-    expect(ok(await server.password('$error'))).to.have.property('access_token');
   });
 
   it('reshape errors, those of a bad client secret included', async () => {
@@ -76,7 +89,7 @@ describe('envelopes', () => {
     expect(ok(await server.call('/user', { bearer }))).to.include({ username });
   });
 
-  it('must exist', async () => {
+  it('stop the start when a client names one that does not exist', async () => {
     const error = await startServer({
       settings: { envelopes: { result: r } },
       clients: [appClient('x', { envelope: 'resutl' })],
@@ -86,19 +99,28 @@ describe('envelopes', () => {
 });
 
 describe('the formatResponse hook', () => {
-  it('has the last word, and if it fails the tokens stay back', () => {
-    function formatResponse({ client, status, body }) {
-      if (client.client_id === 'public') throw unavailable('keys', 'no key');
-      return { status: 200, body: btoa(JSON.stringify({ status, error: body.error })) };
-    }
-    return withServer({ hooks: { formatResponse } }, async (server) => {
-      const { username } = await server.addUser();
-      expect(atob(ok(await server.password(username)))).to.equal('{"status":200}');
-      expect(atob(ok(await server.password('nobody')))).to.equal('{"status":400,"error":"invalid_grant"}');
-      refused(await server.call('/user/me', { client: 'app' }), 401, 'token_missing');
-      expect(refused(await server.password(username, {}, { client: 'public' }), 503, 'keys')).not.to.have.property(
-        'access_token',
-      );
-    });
+  function formatResponse({ client, status, body }) {
+    if (client.client_id === 'public') throw unavailable('keys', 'no key');
+    return { status: 200, body: btoa(JSON.stringify({ status, error: body.error })) };
+  }
+  const server = useServer({ hooks: { formatResponse } });
+
+  it('has the last word on a success', async () => {
+    const { username } = await server.addUser();
+    expect(atob(ok(await server.password(username)))).to.equal('{"status":200}');
+  });
+
+  it('has the last word on a refusal', async () => {
+    expect(atob(ok(await server.password('nobody')))).to.equal('{"status":400,"error":"invalid_grant"}');
+  });
+
+  it('has no word on a missing bearer token', async () => {
+    refused(await server.call('/user/me', { client: 'app' }), 401, 'token_missing');
+  });
+
+  it('keeps the tokens back when it fails', async () => {
+    const { username } = await server.addUser();
+    const refusal = refused(await server.password(username, {}, { client: 'public' }), 503, 'keys');
+    expect(refusal).not.to.have.property('access_token');
   });
 });

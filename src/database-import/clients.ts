@@ -1,115 +1,144 @@
+// Imports a database's clients into clients.json. The file's text is edited in place, so that its comments are kept.
+
 import { appendClients, editClient, writtenClients } from '../config/clients-editor.ts';
 import { SetupError } from '../errors.ts';
 import type { ClientDetails } from '../spring/client-details.ts';
-import { type ClientOptions, convertClients } from '../spring/import-clients.ts';
-import { DIFFERS, KEPT, merge } from '../transfer/decide/merge.ts';
-import { findRecords, markOf, type Run, toRecord } from '../transfer/run.ts';
+import { type ClientOptions, type Converted, convertClients } from '../spring/import-clients.ts';
+import type { TenantIds } from '../transfer/map/ids.ts';
+import { recordMarks } from '../transfer/marks.ts';
+import { findSnapshot, newRecord } from '../transfer/records.ts';
+import type { Run } from '../transfer/run.ts';
+import { type ClientEntry, type ClientSnapshot, decideClient, decideGoneClient } from './decide-clients.ts';
 
-type Entry = Record<string, unknown>;
-type Change = 'client.created' | 'client.changed' | 'client.removed';
+type ClientEvent = 'client.created' | 'client.changed' | 'client.removed';
 
+/** The parts of Menshen that the import of clients works with. */
 export interface ClientParts extends Pick<ClientOptions, 'passwords' | 'ownGrants'> {
+  /** clients.json as it was before the import. */
   clientsFile: {
     text: string;
+    /** In the order of the file's entries. */
     ids: string[];
+    /** Throws for an entry that the server would refuse, as `checkText` does for a whole file. */
     check(entry: object): void;
     checkText(text: string): void;
     save(text: string): void;
   };
-  onClient(change: Change, clientId: string): void;
+  /** Called for the audit trail, once the file is saved. */
+  onClient(event: ClientEvent, clientId: string): void;
 }
 
-/** By client id. A secret is salted anew at each conversion, so it goes by a fingerprint of what was read. */
-type Snapshots = Record<string, Entry & { written_secret: string }>;
+/** The new text of clients.json, and what has changed in it. It waits to be saved until the import is committed. */
+export interface PreparedClients {
+  text: string;
+  events: { event: ClientEvent; clientId: string }[];
+}
 
-/** Works out the new clients.json, and gives the function that saves it once the rest is committed. */
-export async function planClients(
-  { passwords, ownGrants, clientsFile, onClient }: ClientParts,
-  run: Run,
-  details: ClientDetails[],
-  { tenantIdOf, introspect }: Pick<ClientOptions, 'tenantIdOf'> & { introspect: string[] },
-): Promise<() => void> {
-  const { converted, leftOut } = await convertClients('clients', details, {
-    passwords,
-    ownGrants,
-    tenantIdOf,
-    check: clientsFile.check,
+interface Options {
+  tenantIds: TenantIds;
+  introspect: string[];
+}
+
+/** clients.json while it is being edited. New entries are appended last, so that the others keep their positions. */
+interface Editing extends PreparedClients {
+  originalIds: string[];
+  newEntries: ClientEntry[];
+  snapshots: Map<string, ClientSnapshot>;
+}
+
+const hasClient = (clients: Converted[], id: string) => clients.some(({ entry }) => entry.client_id === id);
+
+/** Turns the rows into entries for clients.json, and throws if any is bad. */
+async function checkClients(parts: ClientParts, run: Run, rows: ClientDetails[], options: Options) {
+  const { converted, leftOut } = await convertClients('clients', rows, {
+    passwords: parts.passwords,
+    ownGrants: parts.ownGrants,
+    tenantIdOf: options.tenantIds.idOf,
+    check: parts.clientsFile.check,
   });
-  const unknown = introspect.find((id) => !converted.some(({ entry }) => entry.client_id === id));
-  if (unknown) throw new SetupError(`--introspect: there is no client "${unknown}"`);
-  for (const id of leftOut) run.note('A client is deleted or disabled, and left out', id);
 
-  const mark = markOf('clients', run.source);
-  const snapshots = new Map(
-    Object.entries(JSON.parse((await findRecords(run, [mark])).get(mark)?.snapshot ?? '{}') as Snapshots),
-  );
-  const printOf = (secret: unknown) => run.fingerprint(String(secret ?? ''));
-  const [fresh, changed]: [Entry[], [Change, string][]] = [[], []];
-  let { text } = clientsFile;
+  const unknownId = options.introspect.find((id) => !hasClient(converted, id));
+  if (unknownId) throw new SetupError(`--introspect: there is no client "${unknownId}"`);
 
-  for (const { entry, notes, givenSecret } of converted) {
-    const id = entry.client_id;
-    const there = {
-      ...Object.fromEntries(Object.entries(entry).map(([key, value]) => [key, value ?? null])),
-      client_secret: printOf(givenSecret),
-    };
-    const [before, index] = [snapshots.get(id), clientsFile.ids.indexOf(id)];
-    if (index < 0 && before && !run.restores)
-      run.note('Removed here since the last import, and not brought back', `client ${id}`);
-    else if (index < 0) {
-      fresh.push({ ...entry, introspect: introspect.includes(id) || undefined });
-      changed.push(['client.created', id]);
-      run.note('A client is added', id);
-      for (const note of notes) run.note(`Of a client, ${note}`, id);
-      snapshots.set(id, { ...there, written_secret: printOf(entry.client_secret) });
-    } else if (!before) run.note('A client is already in clients.json, and is left as it is', id);
-    else {
-      const here = writtenClients(text)[index] as Entry;
-      const client_secret = printOf(here.client_secret) === before.written_secret ? before.client_secret : 'set here';
-      const { changes, conflicts } = merge<Entry>(before, there, { ...here, client_secret });
-      if (conflicts.length > 0) run.note(KEPT, `client ${id} (${conflicts.join(', ')})`);
-      if (Object.keys(changes).length === 0) continue;
-      if (!run.updates) {
-        run.note(DIFFERS, `client ${id}`);
-        continue;
-      }
-      const written_secret = 'client_secret' in changes ? printOf(entry.client_secret) : before.written_secret;
-      if ('client_secret' in changes) changes.client_secret = entry.client_secret;
-      text = editClient(
-        text,
-        index,
-        Object.fromEntries(Object.entries(changes).map(([key, value]) => [key, value ?? undefined])),
-      );
-      snapshots.set(id, { ...there, written_secret });
-      changed.push(['client.changed', id]);
-      run.note('A client is changed', `${id} (${Object.keys(changes).join(', ')})`);
-      if (entry.client_secret === undefined) run.note('A client has no secret there, and so is public', id);
-      run.counts.updated++;
-    }
+  for (const id of leftOut) run.report.note('A client is deleted or disabled, and left out', id);
+  return converted;
+}
+
+function importClient(run: Run, editing: Editing, client: Converted, { introspect }: Options): void {
+  const clientId = client.entry.client_id;
+  const position = editing.originalIds.indexOf(clientId);
+  const decision = decideClient(run, client, {
+    lastImported: editing.snapshots.get(clientId),
+    inMenshen: position < 0 ? undefined : writtenClients(editing.text)[position],
+  });
+  if (decision.action === 'leave') return;
+
+  editing.snapshots.set(clientId, decision.snapshot);
+  if (decision.action === 'add') {
+    editing.newEntries.push({ ...client.entry, introspect: introspect.includes(clientId) ? true : undefined });
+    editing.events.push({ event: 'client.created', clientId });
+  } else {
+    editing.text = editClient(editing.text, position, decision.changes);
+    editing.events.push({ event: 'client.changed', clientId });
+    run.report.counts.updated++;
   }
+}
 
-  for (const id of introspect.filter((one) => clientsFile.ids.includes(one)))
-    text = editClient(text, clientsFile.ids.indexOf(id), { introspect: true });
-
-  const isGone = (id: string) => snapshots.has(id) && !converted.some(({ entry }) => entry.client_id === id);
-  for (const id of clientsFile.ids.filter(isGone).reverse()) {
-    run.note(
-      `A client is gone there since the last import, and ${run.updates ? 'now here too' : 'stays here without --update'}`,
-      id,
-    );
-    if (!run.updates) continue;
-    text = editClient(text, clientsFile.ids.indexOf(id));
-    snapshots.delete(id);
-    changed.push(['client.removed', id]);
+/** For the clients of `--introspect` that the file had already. The new ones have the key in their entries. */
+function allowIntrospection(editing: Editing, { introspect }: Options): void {
+  for (const clientId of introspect) {
+    const position = editing.originalIds.indexOf(clientId);
+    if (position >= 0) editing.text = editClient(editing.text, position, { introspect: true });
   }
-  if (fresh.length > 0 && introspect.length === 0)
-    run.note('An API that calls check_token needs "introspect": true on its client');
+}
 
-  text = appendClients(text, fresh);
-  clientsFile.checkText(text);
-  await run.bulk.saveRecords([toRecord(run, mark, null, Object.fromEntries(snapshots))]);
-  return () => {
-    clientsFile.save(text);
-    for (const change of changed) onClient(...change);
+function withdrawGoneClients(run: Run, editing: Editing, clients: Converted[]): void {
+  const goneIds = editing.originalIds.filter((id) => editing.snapshots.has(id) && !hasClient(clients, id));
+
+  // From the last to the first, so that removing an entry does not move those that are still to be removed.
+  for (const clientId of goneIds.toReversed()) {
+    if (decideGoneClient(run, clientId) === 'leave') continue;
+    editing.text = editClient(editing.text, editing.originalIds.indexOf(clientId));
+    editing.snapshots.delete(clientId);
+    editing.events.push({ event: 'client.removed', clientId });
+  }
+}
+
+/** Checks the source's clients, decides about each, and works out the new clients.json. It saves only their import record. */
+export async function prepareClients(
+  parts: ClientParts,
+  run: Run,
+  rows: ClientDetails[],
+  options: Options,
+): Promise<PreparedClients> {
+  const { clientsFile } = parts;
+  const clients = await checkClients(parts, run, rows, options);
+
+  const mark = recordMarks.clients(run.sourceId);
+  const lastImported = await findSnapshot<Record<string, ClientSnapshot>>(run, mark);
+  const editing: Editing = {
+    text: clientsFile.text,
+    events: [],
+    originalIds: clientsFile.ids,
+    newEntries: [],
+    snapshots: new Map(Object.entries(lastImported ?? {})),
   };
+
+  for (const client of clients) importClient(run, editing, client, options);
+  allowIntrospection(editing, options);
+  withdrawGoneClients(run, editing, clients);
+  if (editing.newEntries.length > 0 && options.introspect.length === 0) {
+    run.report.note('An API that calls check_token needs "introspect": true on its client');
+  }
+
+  const text = appendClients(editing.text, editing.newEntries);
+  clientsFile.checkText(text);
+  await run.bulk.saveRecords([newRecord(run, { mark, snapshot: Object.fromEntries(editing.snapshots) })]);
+  return { text, events: editing.events };
+}
+
+/** Saves the new clients.json, and tells the audit trail of each change. */
+export function saveClients({ clientsFile, onClient }: ClientParts, { text, events }: PreparedClients): void {
+  clientsFile.save(text);
+  for (const { event, clientId } of events) onClient(event, clientId);
 }

@@ -1,79 +1,57 @@
 import { SetupError } from '../errors.ts';
+import type { ClientDetails } from '../spring/client-details.ts';
 import { fromRow } from '../spring/client-files.ts';
-import { type ImportOptions, type ImportParts, type ImportReport, runImport, type Source } from '../transfer/import.ts';
-import { createColumns, TABLE_NAMES } from '../transfer/map/columns.ts';
-import type { Row } from '../transfer/read/row.ts';
-import { type ClientParts, planClients } from './clients.ts';
-import { firstColumnOf, type OldDatabase } from './old-database.ts';
-import { type Plan, SECTIONS, type Section } from './plan.ts';
+import { type AfterTables, runImport } from '../transfer/import.ts';
+import type { ImportOptions, ImportParts } from '../transfer/inputs.ts';
+import type { ImportReport } from '../transfer/report/report.ts';
+import { type ClientParts, type PreparedClients, prepareClients, saveClients } from './clients.ts';
+import type { OldDatabase } from './old-database.ts';
+import { type Plan, SECTIONS } from './plan.ts';
+import { openDatabaseSource, readSection } from './read.ts';
 
-type Parts = ImportParts & ClientParts & { old: OldDatabase };
-
-const failedIn = (section: Section, error: unknown) =>
-  new SetupError(`The SELECT for "${section}" failed: ${(error as Error).message}. Nothing was imported.`);
-
-async function* rowsOf(old: OldDatabase, section: Section, select: string): AsyncGenerator<Row> {
-  let line = 0;
-  try {
-    for await (const { columns, rows } of old.stream(select))
-      for (const values of rows)
-        yield { line: ++line, columns, values: values.map((value) => (value?.trim() ? value : null)) };
-  } catch (error) {
-    throw failedIn(section, error);
-  }
+/** The options of `menshen import`. */
+export interface DatabaseImportOptions extends ImportOptions {
+  /** The ids of the clients that are to be allowed to check other clients' tokens. */
+  introspect: string[];
+  /** What the guess has left out, if the plan is a guess. It goes into the report. */
+  leftOut?: string[];
 }
 
-/** Also tries each SELECT, before the first row is written. */
-async function countRows(old: OldDatabase, plan: Plan): Promise<number> {
-  let total = 0;
-  for (const section of SECTIONS.filter((name) => plan[name])) {
-    const [count] = await firstColumnOf(old, `SELECT COUNT(*) FROM (${plan[section]}\n) counted`).catch((error) =>
-      Promise.reject(failedIn(section, error)),
-    );
-    total += Number(count);
-  }
-  return total;
-}
-
-/** The users' table, which is the same in the copy of a rehearsal as in the real database. */
-function nameOf({ users }: Plan): string {
-  let outer = users ?? '';
-  while (/\([^()]*\)/.test(outer)) outer = outer.replace(/\([^()]*\)/g, ' ');
-  const tableIn = (sql: string) => sql.match(/\bFROM\s+(?:\S+\.)?["`]?(\w+)/i)?.[1];
-  return (tableIn(outer) ?? tableIn(users ?? '') ?? '').toLowerCase();
-}
-
-export async function importByPlan(
-  parts: Parts,
-  plan: Plan,
-  options: ImportOptions & { introspect: string[]; leftOut?: string[] },
-): Promise<ImportReport> {
-  const { old, settings } = parts;
+function assertComplete(plan: Plan): void {
   if (!SECTIONS.some((section) => plan[section])) throw new SetupError('The plan has no SELECT.');
-  if (!plan.users && (plan.userRoles || plan.links))
+  if (!plan.users && (plan.userRoles || plan.links)) {
     throw new SetupError('The plan needs "users" beside "userRoles" and "links".');
-  const total = await countRows(old, plan);
-  let saveClients: (() => void) | undefined;
+  }
+}
 
-  const source: Source = {
-    name: `table ${nameOf(plan)}`,
-    isWhole: true,
-    columns: createColumns([], settings.providers),
-    tables: TABLE_NAMES.flatMap((table): Source['tables'] => {
-      const select = plan[table];
-      // Roles are written once their permissions are read, also where there are none.
-      return select ? [[table, () => rowsOf(old, table, select)]] : table === 'permissions' ? [[table, () => []]] : [];
-    }),
-    progress: (rows) => rows / (total || 1),
-    async finish(run, tenantIdOf) {
-      for (const what of options.leftOut ?? []) run.note(what);
-      if (!plan.clients) return;
-      const details = [];
-      for await (const row of rowsOf(old, 'clients', plan.clients)) details.push(fromRow(row));
-      saveClients = await planClients(parts, run, details, { tenantIdOf, introspect: options.introspect });
-    },
+async function readClients(old: OldDatabase, select: string): Promise<ClientDetails[]> {
+  const clients: ClientDetails[] = [];
+  for await (const row of readSection(old, 'clients', select)) clients.push(fromRow(row));
+  return clients;
+}
+
+/**
+ * Imports an old database by a plan. Its tables go through the same stages as a file does (see src/transfer/import.ts).
+ * Its clients go into clients.json, which no transaction covers, and which is therefore saved only after the commit.
+ */
+export async function importByPlan(
+  parts: ImportParts & ClientParts & { old: OldDatabase },
+  plan: Plan,
+  options: DatabaseImportOptions,
+): Promise<ImportReport> {
+  assertComplete(plan);
+  const source = await openDatabaseSource(parts.old, plan, parts.settings.providers);
+  let preparedClients: PreparedClients | undefined;
+
+  const afterTables: AfterTables = async (run, tenantIds) => {
+    for (const what of options.leftOut ?? []) run.report.note(what);
+    if (!plan.clients) return;
+
+    const clients = await readClients(parts.old, plan.clients);
+    preparedClients = await prepareClients(parts, run, clients, { tenantIds, introspect: options.introspect });
   };
-  const report = await runImport(parts, source, options);
-  if (report.committed) saveClients?.();
+  const report = await runImport(parts, source, options, afterTables);
+
+  if (report.committed && preparedClients) saveClients(parts, preparedClients);
   return report;
 }

@@ -1,4 +1,5 @@
-// In a file, factors are not sealed, since the installation that imports it has another master secret.
+// Second factors as a file has them. There they are not sealed, since the Menshen that imports the file has another master secret.
+
 import { z } from 'zod';
 import type { Factor } from '../accounts/directory.ts';
 import { parseNickname } from '../accounts/fields.ts';
@@ -13,6 +14,7 @@ const common = z.object({
   created_at: z.iso.datetime(),
 });
 
+/** The schema of one user's factors in a file. No two may have the same id. */
 export const exportedFactors = z
   .array(
     z.discriminatedUnion('type', [
@@ -26,8 +28,10 @@ export const exportedFactors = z
   )
   .refine((all) => new Set(all.map(({ id }) => id)).size === all.length);
 
+/** One second factor in a file, with its secret in the clear. */
 export type ExportedFactor = z.output<typeof exportedFactors>[number];
 
+/** Turns a stored factor into its form in a file. */
 export const exportFactor = ({ id, type, name, sealed, counter, createdAt }: Factor, vault: Vault) => ({
   id,
   type,
@@ -37,13 +41,12 @@ export const exportFactor = ({ id, type, name, sealed, counter, createdAt }: Fac
   created_at: new Date(createdAt).toISOString(),
 });
 
-export const importFactor = (
-  { secret, created_at, ...same }: ExportedFactor,
-  userId: Id,
-  seal: Vault['seal'],
-): Factor => ({
-  ...same,
-  userId,
-  sealed: secret === null ? null : seal(secret),
-  createdAt: Date.parse(created_at),
-});
+/** Turns a factor from a file into one that can be stored for the user. */
+export function importFactor({ secret, created_at, ...same }: ExportedFactor, userId: Id, vault: Vault): Factor {
+  return {
+    ...same,
+    userId,
+    sealed: secret === null ? null : vault.seal(secret),
+    createdAt: Date.parse(created_at),
+  };
+}

@@ -1,31 +1,51 @@
-import { type ImportOptions, type ImportParts, runImport } from './import.ts';
-import { createColumns } from './map/columns.ts';
-import type { Row } from './read/row.ts';
+import { runImport } from './import.ts';
+import type { ImportOptions, ImportParts, Source } from './inputs.ts';
+import { createColumnMapper } from './map/columns.ts';
+import { guessTableKind } from './map/table-kind.ts';
+import type { GoodRow, Row } from './read/row.ts';
 import { type FileOptions, readRows } from './read/rows.ts';
 import { openTextFile } from './read/text-file.ts';
+import type { ImportReport } from './report/report.ts';
 
-/** Imports one file, whose columns tell which kind of table it is. */
-export async function importUsers(
-  parts: ImportParts,
-  path: string,
-  options: ImportOptions & FileOptions & { map: string[] },
-) {
-  const file = await openTextFile(path, options.encoding);
-  const columns = createColumns(options.map, parts.settings.providers);
-  const rows = (await readRows(file, columns.isKnown, options))[Symbol.asyncIterator]();
+/** The options of `menshen users import`. `map` has the pairs of `--map COLUMN=FIELD`. */
+export type FileImportOptions = ImportOptions & FileOptions & { map: string[] };
 
-  const head: Row[] = [];
-  let next = await rows.next();
-  for (; !next.done && 'problem' in next.value; next = await rows.next()) head.push(next.value);
-  const table = !next.done && 'columns' in next.value ? columns.tableOf(next.value.columns) : 'users';
+/** Reads as far as the first good row, and gives that row and a way to read all rows from the start. */
+async function peekAtFirstGoodRow(rows: AsyncIterable<Row>) {
+  const iterator = rows[Symbol.asyncIterator]();
+  const rowsTaken: Row[] = [];
+  let firstGoodRow: GoodRow | undefined;
 
-  async function* all() {
-    yield* head;
-    for (; !next.done; next = await rows.next()) yield next.value;
+  while (!firstGoodRow) {
+    const next = await iterator.next();
+    if (next.done) break;
+    rowsTaken.push(next.value);
+    if ('columns' in next.value) firstGoodRow = next.value;
   }
-  return runImport(
-    parts,
-    { name: 'files', isWhole: false, columns, tables: [[table, all]], progress: file.progress },
-    options,
-  );
+
+  async function* readAll(): AsyncGenerator<Row> {
+    yield* rowsTaken;
+    yield* { [Symbol.asyncIterator]: () => iterator };
+  }
+  return { firstGoodRow, readAll };
+}
+
+/** Imports one file. Most hold users, but its columns may show it to be any other kind of table. */
+export async function importUsers(parts: ImportParts, path: string, options: FileImportOptions): Promise<ImportReport> {
+  const file = await openTextFile(path, options.encoding);
+  const columns = createColumnMapper(options.map, parts.settings.providers);
+  const rows = await readRows(file, columns.isKnown, options);
+
+  const { firstGoodRow, readAll } = await peekAtFirstGoodRow(rows);
+  const kind = firstGoodRow ? guessTableKind(firstGoodRow.columns, columns) : 'users';
+
+  const source: Source = {
+    // All files count as one source, so that a later export under another file name updates the same users.
+    name: 'files',
+    isWhole: false,
+    columns,
+    tables: [{ kind, read: readAll }],
+    progress: file.progress,
+  };
+  return runImport(parts, source, options);
 }

@@ -1,71 +1,56 @@
-import { hash } from 'node:crypto';
-import type { Bulk, ImportRecord } from '../accounts/bulk.ts';
+import { randomBytes } from 'node:crypto';
+import type { Bulk } from '../accounts/bulk.ts';
 import type { Role } from '../accounts/directory.ts';
 import type { Id } from '../values/id.ts';
-import type { Problem } from './read/row.ts';
+import type { ImportOptions, ImportParts, Source } from './inputs.ts';
+import { markOf } from './marks.ts';
+import type { Reporter } from './report/reporter.ts';
 
-export const noCounts = () => ({
-  users: 0,
-  links: 0,
-  tenants: 0,
-  departments: 0,
-  roles: 0,
-  /** Roles and authorities that a table of their own gave to users. */
-  assignments: 0,
-  /** Rows that an earlier import has already brought in, and of those, the ones that were brought up to date. */
-  existing: 0,
-  updated: 0,
-  deleted: 0,
-});
+const RUN_ID_BYTES = 9;
+const FINGERPRINT_LENGTH = 16;
 
-export type Counts = ReturnType<typeof noCounts>;
-
-/** What has to end once the import is committed. */
-export interface Revocations {
-  signedOut: Set<Id>;
-  demoted: Set<Id>;
-  tenants: Set<Id>;
-  /** As they were before. */
-  roles: Role[];
+/** Whose tokens must end because of what the import has changed. They end once the import is committed. */
+export interface Endings {
+  signedOutUsers: Set<Id>;
+  /** The users who have lost an authority. Only their access tokens end. */
+  demotedUsers: Set<Id>;
+  disabledTenants: Set<Id>;
+  /** The roles that were changed or removed, as they were before. */
+  formerRoles: Role[];
 }
 
-/** One import, as each of its steps sees it. */
+/** One run of the import: what all of its stages share. */
 export interface Run {
+  /** Random. It is in the records that this run saves, and in the stamps of the users that it adds. */
+  id: string;
+  source: Source;
+  /** Tells this source's records from those of another, whose rows may have the same ids. */
+  sourceId: string;
+  options: ImportOptions;
+  parts: ImportParts;
+  /** Menshen's database, within the one transaction of the import. */
   bulk: Bulk;
-  counts: Counts;
-  /** Random. Each new user's stamp is this and their line, so the database tells of repeats and no list has to. */
-  stamp: string;
-  /** Tells this source's ids from another's. */
-  source: string;
-  /** A database: what it lacks is gone, and a row that refers to nothing is litter and not a mistake. */
-  isWhole: boolean;
-  /** For rows that name none. */
-  tenantId: Id;
-  /** Bring back rows that were imported before and removed since. */
-  restores: boolean;
-  updates: boolean;
-  dropsInvalid: string[];
-  revocations: Revocations;
-  fail(problem: Problem): void;
-  /** Reports what was left out or changed on the way. `subject` says which row it was. */
-  note(what: string, subject?: string): void;
-  onAdded(ids: Id[]): unknown;
-  /** Makes a plain password a hash. */
-  secure(hash: string): Promise<string> | string;
-  seal(secret: unknown): string;
-  /** Lets a secret be compared with a later one without being kept. */
-  fingerprint(secret: string): string;
+  report: Reporter;
+  endings: Endings;
 }
 
-export const markOf = (...parts: string[]) => hash('sha256', JSON.stringify(parts), 'hex').slice(0, 24);
+/** Begins a run, within a transaction that has just been opened. */
+export function startRun(given: Omit<Run, 'id' | 'sourceId' | 'endings'>): Run {
+  return {
+    ...given,
+    id: randomBytes(RUN_ID_BYTES).toString('base64url'),
+    sourceId: markOf(given.source.name, given.options.tenantId),
+    endings: { signedOutUsers: new Set(), demotedUsers: new Set(), disabledTenants: new Set(), formerRoles: [] },
+  };
+}
 
-export const toRecord = (run: Run, mark: string, userId: Id | null, snapshot: object | null): ImportRecord => ({
-  mark,
-  source: run.source,
-  run: run.stamp,
-  userId,
-  snapshot: snapshot && JSON.stringify(snapshot),
-});
+/** Whether the run will be committed, as far as is known yet. A run that will not be still goes on, to find all problems. */
+export const willCommit = ({ options, report }: Run) => !options.dryRun && !report.hasProblems();
 
-export const findRecords = async ({ bulk }: Run, marks: string[]) =>
-  new Map((await bulk.findRecords('mark', marks)).map((record) => [record.mark, record]));
+/** Whether `--drop-invalid` names the field. */
+export const dropsInvalid = ({ options }: Run, field: 'mobile' | 'email') =>
+  options.dropInvalid?.includes(field) ?? false;
+
+/** A keyed hash of a secret, by which a later import can tell whether the secret has changed, without it being kept. */
+export const fingerprintOf = ({ parts }: Run, secret: string) =>
+  parts.vault.fingerprint('imported', secret).slice(0, FINGERPRINT_LENGTH);

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import bcrypt from 'bcrypt';
 import { expect } from 'chai';
-import { findStates } from '../../src/database-import/states.ts';
+import { findStates } from '../../src/database-import/guess/states.ts';
 import { basic, ok, refused } from '../support/api.js';
 import { DATABASES, describeOn, MARIADB, POSTGRES } from '../support/backends.js';
 import { cliFails, cliJson } from '../support/cli.js';

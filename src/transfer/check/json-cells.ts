@@ -1,4 +1,4 @@
-// The cells of a user's row that hold JSON, as our own exports write them.
+// Parsers for the cells of a user's row that hold JSON, as our own exports write them.
 
 import { z } from 'zod';
 import { parseAttributes } from '../../accounts/attributes.ts';
@@ -8,6 +8,7 @@ import type { Identity } from '../../accounts/user.ts';
 import { PROVIDER_ID } from '../../config/provider.ts';
 import { isId } from '../../values/id.ts';
 import { exportedFactors } from '../factors.ts';
+import type { CellParser } from '../map/mapped-row.ts';
 import { asJson, badCell } from './cells.ts';
 
 const exportedIdentities = z.array(
@@ -28,29 +29,38 @@ const exportedRoles = z.array(
   }),
 );
 
-const jsonCell =
-  <T>(parse: (value: unknown) => T, shape: string) =>
-  (value: unknown, column: string): T => {
+/** Whatever `parse` finds wrong, the operator is told which `shape` the cell must have. */
+function jsonCellParser<T>(parse: (value: unknown) => T, shape: string): CellParser<T> {
+  return (value, column) => {
     try {
       return parse(asJson(value));
     } catch {
       throw badCell(`${column} must be ${shape}`);
     }
   };
+}
 
-export const asFactors = jsonCell(exportedFactors.parse, 'a JSON list of factors, as an export has them');
-export const asRoles = jsonCell(exportedRoles.parse, 'a JSON list of { name, title, permissions }');
-export const asAncestors = jsonCell(exportedAncestors.parse, 'a JSON list of { id, name }');
-export const asIdentities = jsonCell(
-  (value): Identity[] =>
-    exportedIdentities.parse(value).map((one) => ({
-      providerId: one.provider_id,
-      openId: parseOpenId(one.open_id),
-      unionId: one.union_id ?? undefined,
-    })),
-  'a JSON list of { provider_id, open_id }',
-);
+function parseIdentities(value: unknown): Identity[] {
+  return exportedIdentities.parse(value).map((identity) => ({
+    providerId: identity.provider_id,
+    openId: parseOpenId(identity.open_id),
+    unionId: identity.union_id ?? undefined,
+  }));
+}
 
-const asAnyJson = jsonCell((value) => value, 'a JSON object');
+/** The user's second factors. */
+export const asFactors = jsonCellParser(exportedFactors.parse, 'a JSON list of factors, as an export has them');
 
+/** The roles of the user's tenant. */
+export const asRoles = jsonCellParser(exportedRoles.parse, 'a JSON list of { name, title, permissions }');
+
+/** The departments above the user's own, from the top down. */
+export const asAncestors = jsonCellParser(exportedAncestors.parse, 'a JSON list of { id, name }');
+
+/** The user's identities at providers. */
+export const asIdentities = jsonCellParser(parseIdentities, 'a JSON list of { provider_id, open_id }');
+
+const asAnyJson = jsonCellParser((value) => value, 'a JSON object');
+
+/** The user's attributes, which are free-form data for hooks. */
 export const asAttributes = (value: unknown, column: string) => parseAttributes(asAnyJson(value, column));

@@ -1,41 +1,60 @@
-// The mysql client's -B and SELECT … INTO OUTFILE write a backslash before what a table would otherwise misread.
+// The mysql client's -B and SELECT … INTO OUTFILE write a backslash before quotes, delimiters and line ends within a cell.
+// The CSV parser knows no such escapes. So they are hidden from it, and revealed once it has told the cells apart.
+
 import type { TextFile } from './text-file.ts';
 
-const MEANINGS: Record<string, string> = { 0: '\0', n: '\n', r: '\r', t: '\t', b: '\b', Z: '\x1a' };
-const ESCAPED = '\\"\',;|\t\n';
-/** Noncharacters, which no text has, stand for the escaped characters while the cells are told apart. */
+/** The escapes that stand for another character than the one after the backslash. */
+const CONTROL_CHARACTERS: Record<string, string> = { 0: '\0', n: '\n', r: '\r', t: '\t', b: '\b', Z: '\x1a' };
+/** The characters that could mislead the parser. */
+const SPECIAL_CHARACTERS = '\\"\',;|\t\n';
+/** Each special character is hidden behind one of Unicode's noncharacters, which no text has. */
 const FIRST_STAND_IN = 0xfdd0;
+const STAND_INS = /[\ufdd0-\ufdd7]/g;
+/** What follows the backslash in the escapes that plain text, such as `CORP\tom`, would not have by chance. */
+const TELLING_ESCAPES = '\\0"';
 
-async function* wholeEscapes(file: TextFile): AsyncGenerator<string> {
-  let held = '';
+/** The file's text, in chunks that never end within an escape. */
+async function* chunksWithWholeEscapes(file: TextFile): AsyncGenerator<string> {
+  let heldBack = '';
   for await (const chunk of file.chunks()) {
-    const text = held + chunk;
-    held = text.match(/\\+$/)?.[0] ?? '';
-    yield text.slice(0, text.length - held.length);
+    const text = heldBack + chunk;
+    heldBack = text.match(/\\+$/)?.[0] ?? '';
+    yield text.slice(0, text.length - heldBack.length);
   }
-  yield held;
+  yield heldBack;
 }
 
-/** So if every backslash begins an escape, and one is of a kind that plain text such as `CORP\tom` would not have. */
+function canFollowBackslash(character: string): boolean {
+  if (character === '') return false;
+  // `\N` is an empty value.
+  return SPECIAL_CHARACTERS.includes(character) || character in CONTROL_CHARACTERS || character === 'N';
+}
+
+/** Whether a file uses backslash escapes: every backslash in it begins an escape, and at least one cannot be chance. */
 export async function hasEscapes(file: TextFile): Promise<boolean> {
-  let isTelling = false;
-  for await (const chunk of wholeEscapes(file)) {
-    for (const [, next = ''] of chunk.matchAll(/\\(.?)/gs)) {
-      if (next === '' || !(ESCAPED.includes(next) || next in MEANINGS || next === 'N')) return false;
-      isTelling ||= '\\0"'.includes(next);
+  let hasTellingEscape = false;
+  for await (const chunk of chunksWithWholeEscapes(file)) {
+    for (const [, escaped = ''] of chunk.matchAll(/\\(.?)/gs)) {
+      if (!canFollowBackslash(escaped)) return false;
+      if (TELLING_ESCAPES.includes(escaped)) hasTellingEscape = true;
     }
   }
-  return isTelling;
+  return hasTellingEscape;
 }
 
+function hide(escaped: string): string {
+  const character = CONTROL_CHARACTERS[escaped] ?? escaped;
+  const position = SPECIAL_CHARACTERS.indexOf(character);
+  return position < 0 ? character : String.fromCharCode(FIRST_STAND_IN + position);
+}
+
+/** The file's text with each escape resolved, and with a stand-in wherever the result could mislead the parser. */
 export async function* hideEscapes(file: TextFile): AsyncGenerator<string> {
-  for await (const chunk of wholeEscapes(file)) {
-    yield chunk.replace(/\\([^N])/gs, (_, next: string) => {
-      const at = ESCAPED.indexOf(MEANINGS[next] ?? next);
-      return at < 0 ? (MEANINGS[next] ?? next) : String.fromCharCode(FIRST_STAND_IN + at);
-    });
+  for await (const chunk of chunksWithWholeEscapes(file)) {
+    yield chunk.replace(/\\([^N])/gs, (_, escaped: string) => hide(escaped));
   }
 }
 
+/** Turns the stand-ins that `hideEscapes` left in a cell back into the characters that they stand for. */
 export const revealEscapes = (cell: string) =>
-  cell.replace(/[\ufdd0-\ufdd7]/g, (standIn) => ESCAPED[standIn.charCodeAt(0) - FIRST_STAND_IN] as string);
+  cell.replace(STAND_INS, (standIn) => SPECIAL_CHARACTERS.charAt(standIn.charCodeAt(0) - FIRST_STAND_IN));

@@ -1,9 +1,7 @@
-// What an import writes beside its rows, in the same transaction: its audit event, and the jobs that end tokens.
-
-import { openChange, type WriteLedger } from '../../accounts/commit.ts';
+import { openChange } from '../../accounts/commit.ts';
 import { endAccessTokens, endSignIns, endTenantAccess } from '../../accounts/endings.ts';
 import { oweLostPermissions } from '../../accounts/roles.ts';
-import type { AuditRecord, Origin } from '../../audit/event.ts';
+import type { AuditRecord } from '../../audit/event.ts';
 import type { Id } from '../../values/id.ts';
 import type { Run } from '../run.ts';
 
@@ -16,15 +14,19 @@ function inGroups(users: Set<Id>): Id[][] {
   return groups;
 }
 
-/** The last step before the commit. It gives the events that it has written. */
-export async function closeLedger(run: Run, origin: Origin, writeLedger: WriteLedger): Promise<AuditRecord[]> {
-  const { bulk, counts, revocations } = run;
+/**
+ * Writes the import's audit event, and the jobs that end tokens, in the same transaction as its rows. It is the last step
+ * before the commit, and gives the events that it has written.
+ */
+export async function closeLedger({ bulk, endings, parts, report }: Run): Promise<AuditRecord[]> {
   const { change, events, jobs } = openChange(bulk.directory);
-  for (const tenantId of revocations.tenants) change.owe(endTenantAccess(tenantId));
-  for (const userIds of inGroups(revocations.signedOut)) change.owe(endSignIns(userIds));
-  for (const userIds of inGroups(revocations.demoted)) change.owe(endAccessTokens(userIds));
-  for (const before of revocations.roles) await oweLostPermissions(change, before);
-  change.audit('users.imported', origin, { details: { ...counts } });
-  await writeLedger(bulk, events, jobs);
+
+  for (const tenantId of endings.disabledTenants) change.owe(endTenantAccess(tenantId));
+  for (const userIds of inGroups(endings.signedOutUsers)) change.owe(endSignIns(userIds));
+  for (const userIds of inGroups(endings.demotedUsers)) change.owe(endAccessTokens(userIds));
+  for (const formerRole of endings.formerRoles) await oweLostPermissions(change, formerRole);
+  change.audit('users.imported', parts.origin, { details: { ...report.counts } });
+
+  await parts.writeLedger(bulk, events, jobs);
   return events;
 }

@@ -77,10 +77,10 @@ describe("someone whose number is another user's username", () => {
   const server = useServer({ settings: SETTINGS });
 
   it("gets no more guesses at that user's password by making each guess their own password", async () => {
-    const guesser = await server.addUser();
+    let guesser = await server.addUser();
     const { username } = await server.addUser({ username: guesser.mobile.slice(3) });
     async function guess(password) {
-      await server.stores.accounts.setPassword(guesser, password, {});
+      guesser = await server.stores.accounts.setPassword(guesser, password, {});
       return ok(await server.password(username, { password }, { headers: from() }));
     }
 

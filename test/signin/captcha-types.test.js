@@ -9,14 +9,22 @@ describe('the proof of work', () => {
   const newTab = useChromium();
   const server = useServer({ settings: { captcha: { type: 'work', grant: 'always' } } });
 
-  it("is solved by ALTCHA's own solver, and holds once", async () => {
-    const [{ username }, headers] = [await server.addUser(), { deviceId: 'd' }];
-    const issued = ok(await server.call('/code/image', { headers }));
+  const headers = { deviceId: 'd' };
+  const newChallenge = async () => ok(await server.call('/code/image', { headers }));
+  const send = ({ username }, solution) =>
+    server.password(username, { imageCode: btoa(JSON.stringify(solution)) }, { headers });
+
+  it("takes a solution from ALTCHA's own solver, once", async () => {
+    const user = await server.addUser();
+    const issued = await newChallenge();
     const { number } = await solveChallenge(issued.challenge, issued.salt, issued.algorithm, issued.maxnumber).promise;
-    const send = (solution) => server.password(username, { imageCode: btoa(JSON.stringify(solution)) }, { headers });
-    ok(await send({ ...issued, number }));
-    refused(await send({ ...issued, number }), 400, 'captcha_invalid');
-    refused(await send({ ...ok(await server.call('/code/image', { headers })), number: -1 }), 400, 'captcha_invalid');
+    ok(await send(user, { ...issued, number }));
+    refused(await send(user, { ...issued, number }), 400, 'captcha_invalid');
+  });
+
+  it('refuses a wrong solution', async () => {
+    const user = await server.addUser();
+    refused(await send(user, { ...(await newChallenge()), number: -1 }), 400, 'captcha_invalid');
   });
 
   it('asks nothing of the user on the page', async () => {
@@ -31,7 +39,7 @@ describe('the proof of work', () => {
 });
 
 describe('the hook verifyCaptcha', () => {
-  it('decides in place of ours, and only true passes', () => {
+  it('passes an answer only by returning true', () => {
     const verifyCaptcha = ({ answer, address }) => (answer === 'slid' ? address === '127.0.0.1' : 'yes');
     return withServer({ settings: { captcha: { grant: 'always' } }, hooks: { verifyCaptcha } }, async (server) => {
       const { username } = await server.addUser();

@@ -5,7 +5,7 @@ import { ADAPTERS, describeOn } from '../support/backends.js';
 import { PASSWORD } from '../support/home.js';
 import { from } from '../support/pair.js';
 import { times } from '../support/processes.js';
-import { newMobile, useServer, withServer } from '../support/server.js';
+import { newMobile, useServer } from '../support/server.js';
 import { authorizeUrl, createVisitor, signInOn } from '../support/visitor.js';
 
 const withCaptcha = (server, username, { imageCode, deviceId }, headers) =>
@@ -14,7 +14,7 @@ const withCaptcha = (server, username, { imageCode, deviceId }, headers) =>
 describeOn(ADAPTERS, 'a captcha that is always due', (backend) => {
   const server = useServer({ backend, settings: { captcha: { grant: 'always', sms: 'always', width: 200 } } });
 
-  it('is a PNG of the size asked for, else of the settings, clamped', async () => {
+  it('is a PNG of the size asked for, within bounds, or else of the size in the settings', async () => {
     const sizes = { '': [200, 50], '?width=120&height=40': [120, 40], '?width=99999&height=-1': [600, 24] };
     for (const [query, size] of Object.entries(sizes)) {
       const { bytes, headers } = await server.call(`/code/image${query}`);
@@ -24,45 +24,86 @@ describeOn(ADAPTERS, 'a captcha that is always due', (backend) => {
   });
 
   it('has no look-alike characters', async () => {
-    await times(50, () => server.captcha());
+    // In turn, since 50 drawings at once can keep a busy machine past the store's deadline.
+    for (let count = 0; count < 50; count++) await server.captcha();
     expect(server.captchas.join('')).not.to.match(/[0Oo1IlL2Z5S8B]/);
   });
 
-  it('allows one try, in any case, on its own device', async () => {
+  it('is asked for at the password grant', async () => {
     const { username } = await server.addUser();
     refused(await server.password(username), 400, 'captcha_required');
+  });
+
+  it('is asked for at /code/sms', async () => {
+    refused(await server.call('/code/sms', { form: { mobile: newMobile() } }), 400, 'captcha_required');
+  });
+
+  it('is used up by a wrong answer', async () => {
+    const { username } = await server.addUser();
     const missed = await server.captcha();
     refused(await withCaptcha(server, username, { ...missed, imageCode: '0000' }), 400, 'captcha_invalid');
     refused(await withCaptcha(server, username, missed), 400, 'captcha_invalid');
+  });
 
+  it('holds on its own device alone', async () => {
+    const { username } = await server.addUser();
     const captcha = await server.captcha();
     refused(await withCaptcha(server, username, { ...captcha, deviceId: 'another' }), 400, 'captcha_invalid');
+    ok(await withCaptcha(server, username, captcha));
+  });
+
+  it('takes its answer in lower case, once of 20 times at once', async () => {
+    const { username } = await server.addUser();
+    const captcha = await server.captcha();
     const answers = await times(20, () =>
       withCaptcha(server, username, { ...captcha, imageCode: captcha.imageCode.toLowerCase() }),
     );
     expect(tally(answers)).to.eql({ ok: 1, captcha_invalid: 19 });
   });
 
-  it('is lent to APIs at /code/verify, as are SMS codes made for that', async () => {
+  describe('at /code/verify', () => {
     const verify = (form, client = 'api') => server.call('/code/verify', { form, client });
-    const captcha = await server.captcha();
-    refused(await verify(captcha, 'app'), 403, 'introspect_required');
-    refused(await server.call('/code/verify', { form: captcha }), 401, 'invalid_client');
-    refused(await verify({ deviceId: captcha.deviceId }), 400, 'parameter_missing');
-    refused(await verify({ ...captcha, mobile: '13800138000', smsCode: '' }), 400, 'parameter_missing');
-    expect(ok(await verify(captcha))).to.eql({ valid: true });
-    refused(await verify(captcha), 400, 'captcha_invalid');
 
     async function codeFor(purpose) {
       const { imageCode, deviceId } = await server.captcha();
       return server.smsCode((await server.addUser()).mobile, { purpose, imageCode }, deviceId);
     }
-    refused(await verify(await codeFor('login')), 400, 'code_invalid');
-    const code = await codeFor('verify');
-    refused(await verify({ ...code, imageCode: '' }), 400, 'captcha_required');
-    expect(ok(await verify(code))).to.eql({ valid: true, mobile: code.mobile });
-    refused(await verify(code), 400, 'code_invalid');
-    refused(await server.call('/code/sms', { form: { mobile: newMobile() } }), 400, 'captcha_required');
+
+    it('is checked for an API, once', async () => {
+      const captcha = await server.captcha();
+      expect(ok(await verify(captcha))).to.eql({ valid: true });
+      refused(await verify(captcha), 400, 'captcha_invalid');
+    });
+
+    it('is checked only for a client that has introspect', async () => {
+      const captcha = await server.captcha();
+      refused(await verify(captcha, 'app'), 403, 'introspect_required');
+      refused(await server.call('/code/verify', { form: captcha }), 401, 'invalid_client');
+      ok(await verify(captcha));
+    });
+
+    it('is not used up by a request that lacks a parameter', async () => {
+      const captcha = await server.captcha();
+      refused(await verify({ deviceId: captcha.deviceId }), 400, 'parameter_missing');
+      refused(await verify({ ...captcha, mobile: '13800138000', smsCode: '' }), 400, 'parameter_missing');
+      ok(await verify(captcha));
+    });
+
+    it('is required beside an SMS code if imageCode is sent empty', async () => {
+      const code = await codeFor('verify');
+      refused(await verify({ ...code, imageCode: '' }), 400, 'captcha_required');
+      ok(await verify(code));
+    });
+
+    it('is not needed again to check an SMS code, which holds once', async () => {
+      const code = await codeFor('verify');
+      expect(ok(await verify(code))).to.eql({ valid: true, mobile: code.mobile });
+      refused(await verify(code), 400, 'code_invalid');
+    });
+
+    it('does not make an SMS code for a sign-in pass', async () => {
+      refused(await verify(await codeFor('login')), 400, 'code_invalid');
+    });
   });
 });
 
@@ -80,7 +121,8 @@ describe('an adaptive captcha', () => {
   });
 
   it('is due after three failures from the address', async () => {
-    const [{ username }, headers] = [await server.addUser(), from()];
+    const { username } = await server.addUser();
+    const headers = from();
     await times(3, (index) => wrong(`name${index}`, headers));
     refused(await server.password(username, {}, { headers }), 400, 'captcha_required');
     ok(await server.password(username, {}, { headers: from() }));
@@ -98,26 +140,30 @@ describe('an adaptive captcha', () => {
 });
 
 describe('captcha.paths', () => {
-  it("guards our routes and oidc-provider's, under any spelling, with one captcha a request", () =>
-    withServer(
-      {
-        settings: {
-          signUp: { password: true },
-          captcha: { grant: 'always', paths: ['/user/*', '/oauth/tok?n', '/code/**'] },
-        },
-      },
-      async (server) => {
-        const form = { username: 'new', password: PASSWORD, grant_type: 'client_credentials' };
-        for (const path of ['/user/regist', '/user/regist/', '/oauth/token', '/OAuth/Token']) {
-          refused(await server.call(path, { form, client: 'app' }), 400, 'captcha_required');
-        }
-        for (const path of ['/user/regist', '/oauth/token']) {
-          const { imageCode, deviceId } = await server.captcha();
-          ok(await server.call(path, { form: { ...form, imageCode }, client: 'app', headers: { deviceId } }));
-        }
-        ok(await server.call('/oauth/jwks'));
-      },
-    ));
+  const server = useServer({
+    settings: {
+      signUp: { password: true },
+      captcha: { grant: 'always', paths: ['/user/*', '/oauth/tok?n', '/code/**'] },
+    },
+  });
+  const form = { username: 'new', password: PASSWORD, grant_type: 'client_credentials' };
+
+  it("guards our routes and oidc-provider's, under any spelling", async () => {
+    for (const path of ['/user/regist', '/user/regist/', '/oauth/token', '/OAuth/Token']) {
+      refused(await server.call(path, { form, client: 'app' }), 400, 'captcha_required');
+    }
+  });
+
+  it('lets a request pass with one captcha', async () => {
+    for (const path of ['/user/regist', '/oauth/token']) {
+      const { imageCode, deviceId } = await server.captcha();
+      ok(await server.call(path, { form: { ...form, imageCode }, client: 'app', headers: { deviceId } }));
+    }
+  });
+
+  it('leaves other routes open', async () => {
+    ok(await server.call('/oauth/jwks'));
+  });
 
   it('reads Ant patterns', () => {
     const cases = [

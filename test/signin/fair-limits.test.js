@@ -5,11 +5,12 @@ import { useGithub } from '../stand-ins/github.js';
 import { basic, ok, refused, tally } from '../support/api.js';
 import { ADAPTERS, describeOn, REDIS } from '../support/backends.js';
 import { cliFails, cliJson } from '../support/cli.js';
+import { passTime } from '../support/clock.js';
 import { dumpRedis } from '../support/dump.js';
 import { appClient, makeHome, PASSWORD } from '../support/home.js';
 import { from } from '../support/pair.js';
 import { eventually, times } from '../support/processes.js';
-import { newMobile, withServer } from '../support/server.js';
+import { newMobile, useServer, withServer } from '../support/server.js';
 import { authorizeUrl, createVisitor } from '../support/visitor.js';
 
 const WRONG = { password: 'wrong' };
@@ -44,19 +45,29 @@ describeOn(ADAPTERS, 'people behind one address', (backend) => {
     server.call('/code/sms', { form: { mobile }, headers: { deviceId: 'd', ...headers } });
 
   it("meet the captcha of their client's own mode", async () => {
-    const [{ username }, headers] = [await server.addUser(), from()];
+    const { username } = await server.addUser();
+    const headers = from();
     refused(await server.password(username, {}, { client: 'wary', headers }), 400, 'captcha_required');
     await inTurn(3, (index) => server.password(`typo${index}`, WRONG, { headers }));
     refused(await server.password(username, {}, { headers }), 400, 'captcha_required');
     ok(await server.password(username, {}, unchanged(headers)));
   });
 
-  it("get in where they have signed in before, whatever their neighbours type, and their account's limit holds", async () => {
-    const [regular, newcomer, office] = [await server.addUser(), await server.addUser(), from()];
+  it('get in where they have signed in before, whatever their neighbours type', async () => {
+    const regular = await server.addUser();
+    const newcomer = await server.addUser();
+    const office = from();
     ok(await server.password(regular.username, {}, { headers: office }));
     expect(await lockOut(office)).to.eql({ bad_credentials: 6, lockout_address: 1 });
     ok(await server.password(regular.username, {}, { headers: office }));
     refused(await server.password(newcomer.username, {}, { headers: office }), 429, 'lockout_address');
+  });
+
+  it("meet their account's limit where they have signed in before", async () => {
+    const regular = await server.addUser();
+    const office = from();
+    ok(await server.password(regular.username, {}, { headers: office }));
+    await lockOut(office);
     expect(await inTurn(11, () => server.password(regular.username, WRONG, unchanged(office)))).to.eql({
       bad_credentials: 10,
       lockout_account: 1,
@@ -69,8 +80,11 @@ describeOn(ADAPTERS, 'people behind one address', (backend) => {
     "the admin API's lockout route": async ({ id }) => ok(await server.admin(`DELETE /users/${id}/lockout`), 204),
   };
   for (const [name, lift] of Object.entries(LIFTS)) {
-    it(`are let past their address's lockout by ${name}, once, and nobody else is`, async () => {
-      const [user, other, office, elsewhere] = [await server.addUser(), await server.addUser(), from(), from()];
+    it(`are let past their address's lockout by ${name}, which frees one user at one address`, async () => {
+      const user = await server.addUser();
+      const other = await server.addUser();
+      const office = from();
+      const elsewhere = from();
       await Promise.all([office, elsewhere].map(lockOut));
       await lift(user);
       ok(await server.password(user.username, {}, { headers: office }));
@@ -79,27 +93,40 @@ describeOn(ADAPTERS, 'people behind one address', (backend) => {
     });
   }
 
-  it("have all of the address's limits lifted by an administrator of tenant 1", async () => {
-    const [{ username, mobile }, headers] = [await server.addUser(), from('2001:db8:1::5')];
-    const exhaust = () => Promise.all([lockOut(headers), inTurn(3, () => askCode(newMobile(), headers))]);
-    const lifts = [
-      async () => ok(await server.admin('DELETE /limits?address=2001:DB8:1::9'), 204),
-      () => cliJson(server.home, ['limits', 'lift', '2001:db8:1::5']),
-    ];
-    for (const lift of lifts) {
-      await exhaust();
+  const ADDRESS_LIFTS = {
+    'an administrator of tenant 1': {
+      address: '2001:db8:1::5',
+      lift: async () => ok(await server.admin('DELETE /limits?address=2001:DB8:1::9'), 204),
+    },
+    'limits lift': {
+      address: '2001:db8:2::5',
+      lift: () => cliJson(server.home, ['limits', 'lift', '2001:db8:2::5']),
+    },
+  };
+  for (const [name, { address, lift }] of Object.entries(ADDRESS_LIFTS)) {
+    it(`have all of the address's limits lifted by ${name}`, async () => {
+      const { username, mobile } = await server.addUser();
+      const headers = from(address);
+      await Promise.all([lockOut(headers), inTurn(3, () => askCode(newMobile(), headers))]);
       refused(await askCode(mobile, headers), 429, 'sms_per_ip');
       await lift();
       ok(await askCode(mobile, headers));
       refused(await server.password(`${username}x`, {}, { headers }), 400, 'bad_credentials');
-    }
+    });
+  }
+
+  it('have no limit lifted for a malformed address', async () => {
     refused(await server.admin('DELETE /limits?address=10.1'), 400, 'address_invalid');
+  });
+
+  it("have no limit lifted by another tenant's administrator", async () => {
     refused(await server.admin('DELETE /limits', undefined, server.branch), 403, 'tenant_forbidden');
   });
 
-  it("meet no limit by address at a trusted one, and still their account's", async () => {
-    for (const headers of [from('203.0.113.9'), from('2001:db8:7::1')]) {
-      const { username } = await server.addUser();
+  for (const address of ['203.0.113.9', '2001:db8:7::1']) {
+    const headers = from(address);
+
+    it(`meet no limit by address at the trusted ${address}`, async () => {
       expect(await inTurn(8, () => server.password(`x${Math.random()}`, WRONG, { headers }))).to.eql({
         bad_credentials: 8,
       });
@@ -111,19 +138,30 @@ describeOn(ADAPTERS, 'people behind one address', (backend) => {
           headers,
         });
       expect(await inTurn(2, signUp)).to.eql({ ok: 2 });
+    });
+
+    it(`still meet their account's limit at the trusted ${address}`, async () => {
+      const { username } = await server.addUser();
       expect(await inTurn(11, () => server.password(username, WRONG, unchanged(headers)))).to.eql({
         bad_credentials: 10,
         lockout_account: 1,
       });
-    }
+    });
+  }
+
+  it('are not trusted for sharing a /64 with a trusted address', async () => {
     expect(await lockOut(from('2001:db8:7::2'))).to.have.property('lockout_address');
+  });
+
+  it('cannot be trusted by a malformed range', async () => {
     expect(await cliFails(makeHome({ settings: { trustedAddresses: ['10.0.0.0/33'] } }), ['check'])).to.include(
       'trustedAddresses[0]',
     );
   });
 
   it("sign in with a right SMS code while a neighbour's junk is turned away", async () => {
-    const [code, headers] = [await server.smsCode((await server.addUser()).mobile), from()];
+    const code = await server.smsCode((await server.addUser()).mobile);
+    const headers = from();
     const grant = (form) =>
       server.token({ grant_type: 'sms', ...form }, { headers: { deviceId: code.deviceId, ...headers } });
     expect(tally(await times(20, () => grant({ mobile: newMobile(), smsCode: '000000' })))).to.eql({
@@ -133,15 +171,21 @@ describeOn(ADAPTERS, 'people behind one address', (backend) => {
     ok(await grant({ mobile: code.mobile, smsCode: code.smsCode }));
   });
 
-  it('cost a provider a bounded number of calls with made-up codes, and any number with good ones', async () => {
-    const grant = (code, headers) => server.token({ grant_type: 'openid', providerId: 'github', code }, { headers });
-    const [flooder, office, before] = [from(), from(), github.requests.length];
-    expect(tally(await times(30, () => grant('junk', flooder)))).to.eql({ proof_invalid: 6, lockout_address: 24 });
+  const openid = (code, headers) => server.token({ grant_type: 'openid', providerId: 'github', code }, { headers });
+
+  it('cost a provider a bounded number of calls with made-up codes', async () => {
+    const flooder = from();
+    const before = github.requests.length;
+    expect(tally(await times(30, () => openid('junk', flooder)))).to.eql({ proof_invalid: 6, lockout_address: 24 });
     const page = await createVisitor({ headers: flooder }).open(authorizeUrl(server));
     github.signedIn = { id: 99, login: 'late' };
     expect((await page.follow('a[href*="/social/github"]')).text).to.include('Too many tries');
     expect(github.requests.slice(before).filter(({ path }) => path.endsWith('access_token'))).to.have.length(6);
-    expect(tally(await times(20, (id) => grant(github.codeFor({ id, login: 'a' }), office)))).to.eql({ ok: 20 });
+  });
+
+  it("sign in with any number of a provider's good codes", async () => {
+    const office = from();
+    expect(tally(await times(20, (id) => openid(github.codeFor({ id, login: 'a' }), office)))).to.eql({ ok: 20 });
   });
 });
 
@@ -167,8 +211,9 @@ describeOn(ADAPTERS, "a number's SMS limits", (backend) => {
     server.call('/code/sms', { form: { mobile, ...form }, headers: { deviceId: 'd', ...headers } });
   const received = (mobile) => server.messages.filter((message) => message.mobile === mobile).length;
 
-  it('are not used up by requests that could never reach it, and treat an unknown number alike', async () => {
-    const [known, unknown] = [(await server.addUser()).mobile, newMobile()];
+  it('are not used up by requests that could never reach it, whether it is known or not', async () => {
+    const known = (await server.addUser()).mobile;
+    const unknown = newMobile();
     for (const mobile of [known, unknown]) {
       for (const tenant_id of ['999', '2', '1'])
         expect(await inTurn(4, () => ask(mobile, { tenant_id }))).to.eql({ ok: 3, sms_per_mobile: 1 });
@@ -192,8 +237,9 @@ describeOn(ADAPTERS, "a number's SMS limits", (backend) => {
     expect(ok(await server.admin('GET /audit?type=sms.withheld')).items).to.have.length.of.at.least(5);
   });
 
-  it("are lifted by an administrator, with the address's for one code", async () => {
-    const [{ id, mobile }, headers] = [await server.addUser(), from()];
+  it('are lifted by an administrator, who also lets one code past the limit by address', async () => {
+    const { id, mobile } = await server.addUser();
+    const headers = from();
     await inTurn(3, () => ask(mobile));
     await inTurn(8, () => ask(newMobile(), {}, headers));
     ok(await server.admin(`DELETE /users/${id}/lockout`), 204);
@@ -202,16 +248,27 @@ describeOn(ADAPTERS, "a number's SMS limits", (backend) => {
     refused(await ask(mobile, {}, headers), 429, 'sms_per_ip');
   });
 
-  it("have a cooldown that another tenant's requests do not start, and totals that can be lifted", () =>
-    withServer({ backend, settings: { sms: { totalPerDay: 1 }, captcha: { sms: 'off' } } }, async (own) => {
-      const [first, second] = [await own.addUser(), await own.addUser()];
-      const send = (mobile, more) => own.call('/code/sms', { form: { mobile, ...more }, headers: { deviceId: 'd' } });
-      ok(await send(first.mobile, { tenant_id: '999' }));
+  describe('with a total of one a day', () => {
+    const own = useServer({ backend, settings: { sms: { totalPerDay: 1 }, captcha: { sms: 'off' } } });
+    const send = (mobile, more) => own.call('/code/sms', { form: { mobile, ...more }, headers: { deviceId: 'd' } });
+    // Each test has the day's message to itself.
+    beforeEach(() => passTime(86_401, own));
+
+    it("have a cooldown that another tenant's requests do not start", async () => {
+      const { mobile } = await own.addUser();
+      ok(await send(mobile, { tenant_id: '999' }));
+      await own.smsCode(mobile);
+    });
+
+    it('have a total that limits lift frees', async () => {
+      const first = await own.addUser();
+      const second = await own.addUser();
       await own.smsCode(first.mobile);
       refused(await send(second.mobile), 429, 'sms_total');
       await cliJson(own.home, ['limits', 'lift']);
       await own.smsCode(second.mobile);
-    }));
+    });
+  });
 });
 
 describe('a flood from one address', () => {
@@ -274,7 +331,7 @@ describe('a flood from one address', () => {
     });
   });
 
-  it("keeps nobody else's failed sign-in out of the audit trail, nor an existing user's from the same address", () =>
+  it('crowds no other failed sign-in out of the audit trail', () =>
     withServer({ settings: { trustProxy: 1 } }, async (server) => {
       const { id, username, mobile } = await server.addUser();
       const junk = (address, number) =>

@@ -3,10 +3,11 @@ import { decodeJwt } from 'jose';
 import { digest } from '../../src/state/vault.ts';
 import { ok, refused } from '../support/api.js';
 import { expectAccessible, PHONE, useChromium } from '../support/chromium.js';
+import { passTime } from '../support/clock.js';
 import { finish, mfaTokenOf, otpOf, userWithTotp } from '../support/factors.js';
 import { OWN_APP, webClient } from '../support/home.js';
 import { times } from '../support/processes.js';
-import { UNTHROTTLED, useServer, withServer } from '../support/server.js';
+import { UNTHROTTLED, useServer } from '../support/server.js';
 import { authorizeUrl, createVisitor, exchange } from '../support/visitor.js';
 
 const DAY = 86_400;
@@ -52,8 +53,9 @@ describe('scanning the sign-in page with our app', () => {
   }
   const monthAgo = Math.floor(Date.now() / 1000) - 29 * DAY;
 
-  it('shows the app who is asking, and signs the browser in once the user confirms', async () => {
-    const [browser, phone] = [await open(), await app()];
+  it('shows the app who is asking', async () => {
+    const browser = await open();
+    const phone = await app();
     expect(ok(await read(browser, phone))).to.include({
       client_id: 'site',
       client_name: 'The <Shop>',
@@ -61,28 +63,63 @@ describe('scanning the sign-in page with our app', () => {
       address: '198.18.0.7',
       same_address: false,
     });
+  });
+
+  it('keeps the same code while the user has not confirmed', async () => {
+    const browser = await open();
+    ok(await read(browser, await app()));
     const early = await browser.carryOn();
     expect([early.text.includes('not confirmed yet'), pathOn(early)]).to.eql([true, browser.path]);
+  });
+
+  it('takes no answer without a decision', async () => {
+    const browser = await open();
+    const phone = await app();
     refused(await server.call(browser.path, { bearer: phone.access_token, json: {} }), 400, 'parameter_missing');
+    ok(await answer(browser, phone), 204);
+  });
+
+  it('signs the browser in once the user confirms', async () => {
+    const browser = await open();
+    const phone = await app();
+    ok(await read(browser, phone));
+    await browser.carryOn();
     ok(await answer(browser, phone), 204);
     expect(await claimsAfter(await browser.carryOn())).to.deep.include({ sub: phone.user.id, amr: ['pwd'] });
   });
 
-  it('is answered once and picked up once, however many try at once', async () => {
-    const [browser, phone] = [await open(), await app()];
+  it('is answered once, however many try at once', async () => {
+    const browser = await open();
+    const phone = await app();
     expect((await times(4, () => answer(browser, phone))).map(({ status }) => status).sort()).to.eql([
       204, 404, 404, 404,
     ]);
+  });
+
+  it('is picked up once, however many try at once', async () => {
+    const browser = await open();
+    const phone = await app();
+    ok(await answer(browser, phone), 204);
     const form = { csrf: browser.page.dom.querySelector('[name=csrf]').getAttribute('value') };
     const pickups = await times(4, () => browser.visitor.request(browser.page.url, { form }));
     expect(pickups.filter(({ status }) => status === 303)).to.have.length(1);
     refused(await read(browser, phone), 404, 'scan_unknown');
   });
 
-  it('is of no use to another browser, or to a second user who scans it', async () => {
-    const [browser, other, phone, stranger] = [await open(), await open(), await app(), await app()];
+  it('is of no use to a second user who scans it', async () => {
+    const browser = await open();
+    const phone = await app();
+    const stranger = await app();
     ok(await read(browser, phone));
     for (const call of [read, answer]) refused(await call(browser, stranger), 404, 'scan_unknown');
+    ok(await answer(browser, phone), 204);
+    expect((await claimsAfter(await browser.carryOn())).sub).to.equal(phone.user.id);
+  });
+
+  it('is of no use to another browser', async () => {
+    const browser = await open();
+    const other = await open();
+    const phone = await app();
     ok(await answer(browser, phone), 204);
     expect((await other.carryOn()).text).to.include('not confirmed yet');
     const form = { csrf: browser.page.dom.querySelector('[name=csrf]').getAttribute('value') };
@@ -90,17 +127,23 @@ describe('scanning the sign-in page with our app', () => {
     expect((await claimsAfter(await browser.carryOn())).sub).to.equal(phone.user.id);
   });
 
-  it('shows a new code after a refusal, and after two minutes', async () => {
-    const [browser, phone] = [await open(), await app()];
+  it('shows a new code after a refusal', async () => {
+    const browser = await open();
+    const phone = await app();
     ok(await answer(browser, phone, 'deny'), 204);
     refused(await answer(browser, phone), 404, 'scan_unknown');
     const again = await browser.carryOn();
     expect(again.text).to.include('refused in the app');
 
-    const renewed = { path: pathOn(again) };
-    expect(ok(await read(renewed, phone)).expires_in).to.be.within(100, 120);
-    await server.stores.store.delete(`scan:${digest(renewed.path.split('/').at(-1))}`);
-    refused(await answer(renewed, phone), 404, 'scan_unknown');
+    expect(ok(await read({ path: pathOn(again) }, phone)).expires_in).to.be.within(100, 120);
+  });
+
+  it('expires after two minutes', async () => {
+    const browser = await open();
+    const phone = await app();
+    ok(await read(browser, phone));
+    await passTime(121);
+    refused(await answer(browser, phone), 404, 'scan_unknown');
     expect((await browser.carryOn()).text).to.include('has expired');
   });
 
@@ -119,7 +162,8 @@ describe('scanning the sign-in page with our app', () => {
   });
 
   it("ends with the app's sign-in, until the browser has picked it up", async () => {
-    const [browser, phone] = [await open(), await app()];
+    const browser = await open();
+    const phone = await app();
     ok(await answer(browser, phone), 204);
     ok(await server.revoke(phone.refresh_token, 'own'));
     expect((await browser.carryOn()).text).to.include('has expired');
@@ -176,18 +220,25 @@ describe('scanning the sign-in page with our app', () => {
     expect(end.text).to.include('sign in another way');
   });
 
-  it('is off by default', () =>
-    withServer({ clients: [OWN_APP] }, async (plain) => {
+  describe('by default', () => {
+    const plain = useServer({ clients: [OWN_APP] });
+
+    it('is not offered on the page', async () => {
       expect((await createVisitor().open(authorizeUrl(plain))).html).not.to.include('/scan');
+    });
+
+    it('has no route for the app', async () => {
       const { access_token: bearer } = await plain.signedIn({}, { client: 'own' });
       expect((await plain.call('/account/api/scans/any', { bearer })).status).to.equal(404);
-    }));
+    });
+  });
 
   describe('in Chromium', () => {
     const newTab = useChromium();
 
-    it('follows the app with no click, and offers a new code for an old one', async () => {
-      const [page, phone] = [await newTab(`${server.issuer}/account`, PHONE), await app()];
+    it("offers a new code for an expired one, and follows the app's answer to it with no click", async () => {
+      const page = await newTab(`${server.issuer}/account`, PHONE);
+      const phone = await app();
       const shown = async () => ({ path: pathOf(await page.locator('.qr img').getAttribute('data-content')) });
       await page.getByRole('link', { name: 'Scan' }).click();
       const first = await shown();

@@ -9,11 +9,18 @@ describe('/user/regist without a ticket', () => {
   const register = (form, options) =>
     server.call('/user/regist', { form: { password: PASSWORD, ...form }, client: 'app', ...options });
 
-  it('makes a user with no authority, and answers as the token endpoint does', async () => {
+  it('makes a user with no authority or department, whatever is asked for', async () => {
     const tokens = ok(await register({ username: 'ann', authorities: 'ROLE_ADMIN', dept_id: '1', scope: 'all' }));
     expect(tokens).to.deep.include({ username: 'ann', authorities: [], dept_id: null, scope: 'all' });
     ok(await server.password('ann'));
-    refused(await register({ username: 'ANN' }), 409, 'username_taken');
+  });
+
+  it('refuses a username that is taken, in any case', async () => {
+    ok(await register({ username: 'amy' }));
+    refused(await register({ username: 'AMY' }), 409, 'username_taken');
+  });
+
+  it('takes JSON from a public client', async () => {
     ok(await server.call('/user/regist', { json: { username: 'bob', password: PASSWORD }, client: 'public' }));
   });
 
@@ -22,24 +29,36 @@ describe('/user/regist without a ticket', () => {
     ok(await register({ ...form, password: undefined }, { headers: { deviceId } }));
   });
 
-  it('refuses a password that is too short or too long, with the reason', async () => {
+  it('refuses a password that is too short, and says how long it must be', async () => {
     expect(
       refused(await register({ username: 'c', password: '1234567' }), 400, 'password_too_short').error_description,
     ).to.include('8');
+  });
+
+  it('refuses a password that is too long, and says how long it may be', async () => {
     expect(
       refused(await register({ username: 'c', password: '门'.repeat(25) }), 400, 'password_too_long').error_description,
     ).to.include('72');
   });
 
-  it('needs a client that has the grant, and a tenant that exists', async () => {
+  const userNamed = (username, tenantId = '1') => server.stores.directory.users.findByUsername(tenantId, username);
+
+  it('makes no user for a client that is unknown, or lacks the grant type', async () => {
     refused(await register({ username: 'd' }, { client: 'web' }), 400, 'unauthorized_client');
     refused(await register({ username: 'd' }, { client: 'unknown' }), 401, 'invalid_client');
+    expect(await userNamed('d')).to.equal(undefined);
+  });
+
+  it('makes no user for an unknown tenant', async () => {
     refused(await register({ username: 'd', tenant_id: '9' }), 400, 'tenant_unknown');
+    expect(await userNamed('d')).to.equal(undefined);
+  });
+
+  it('makes no user for a disabled tenant', async () => {
     await server.stores.organization.addTenant('2', 'Closed', {});
     await server.stores.organization.changeTenant('2', { enabled: false }, {});
     refused(await register({ username: 'd', tenant_id: '2' }), 400, 'account_disabled');
-    for (const tenantId of ['1', '2'])
-      expect(await server.stores.directory.users.findByUsername(tenantId, 'd')).to.equal(undefined);
+    for (const tenantId of ['1', '2']) expect(await userNamed('d', tenantId)).to.equal(undefined);
   });
 
   it('needs a captcha where the password grant would', () =>
@@ -51,10 +70,14 @@ describe('/user/regist without a ticket', () => {
       ok(await attempt(await own.captcha()));
     }));
 
-  it('is off by default, and limited by address when on', async () => {
-    const attempt = (own, username) =>
-      own.call('/user/regist', { form: { username, password: PASSWORD }, client: 'app' });
+  const attempt = (own, username) =>
+    own.call('/user/regist', { form: { username, password: PASSWORD }, client: 'app' });
+
+  it('is off by default', async () => {
     await withServer({}, async (own) => refused(await attempt(own, 'a'), 403, 'signup_disabled'));
+  });
+
+  it('is limited by address', async () => {
     await withServer({ settings: { signUp: { password: true, perIpPerHour: 1 } } }, async (own) => {
       ok(await attempt(own, 'a'));
       refused(await attempt(own, 'b'), 429, 'signup_per_ip');
@@ -63,18 +86,19 @@ describe('/user/regist without a ticket', () => {
 });
 
 describe('passwords.refuseCommon', () => {
-  it('refuses a common new password, and lets one that is already set sign in', () =>
-    withServer({ settings: { passwords: { refuseCommon: true }, signUp: { password: true } } }, async (server) => {
-      const register = (password) => server.call('/user/regist', { form: { username: 'a', password }, client: 'app' });
-      for (const password of ['Password1', '12345678', '88888888'])
-        refused(await register(password), 400, 'password_common');
-      ok(await register('an uncommon one'));
-      const user = await server.addUser();
-      await server.stores.accounts.setPasswordHash(
-        user,
-        `{MD5}${createHash('md5').update('12345678').digest('hex')}`,
-        {},
-      );
-      ok(await server.password(user.username, { password: '12345678' }));
-    }));
+  const server = useServer({ settings: { passwords: { refuseCommon: true }, signUp: { password: true } } });
+
+  it('refuses a common new password', async () => {
+    const register = (password) => server.call('/user/regist', { form: { username: 'a', password }, client: 'app' });
+    for (const password of ['Password1', '12345678', '88888888'])
+      refused(await register(password), 400, 'password_common');
+    ok(await register('an uncommon one'));
+  });
+
+  it('lets a common password that is already set sign in', async () => {
+    const user = await server.addUser();
+    const hash = `{MD5}${createHash('md5').update('12345678').digest('hex')}`;
+    await server.stores.accounts.setPasswordHash(user, hash, {});
+    ok(await server.password(user.username, { password: '12345678' }));
+  });
 });

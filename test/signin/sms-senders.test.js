@@ -133,8 +133,12 @@ describe('SMS senders', () => {
     ],
   };
   for (const [type, [international, fieldsOf, expected]] of Object.entries(ABROAD)) {
-    it(`${type}: sends outside the mainland with the international template, and not at all without one`, async () => {
-      for (const more of [{}, { international }]) {
+    const OUTCOMES = {
+      'sends nothing outside the mainland without an international template': {},
+      'sends outside the mainland with the international template': { international },
+    };
+    for (const [outcome, more] of Object.entries(OUTCOMES)) {
+      it(`${type}: ${outcome}`, async () => {
         const sms = {
           sender: { type, ...senders[type], baseUrl: gateway.url, ...more },
           allowedRegions: ['CN', 'US'],
@@ -152,8 +156,8 @@ describe('SMS senders', () => {
           ok(answer);
           expect(fieldsOf(gateway.requests.at(-1))).to.deep.include(expected);
         });
-      }
-    });
+      });
+    }
   }
 
   it('twilio: asks as the official SDK does', async () => {
@@ -197,7 +201,7 @@ describe('SMS senders', () => {
     ],
   };
   for (const [type, cases] of Object.entries(failures)) {
-    it(`${type}: a failure is a 503 that is logged, is not retried and starts no cooldown`, () =>
+    it(`${type}: answers each failure with a logged 503, and leaves the user free to try again`, () =>
       withSender(type, async (send, server) => {
         for (const [answer, logged] of [...cases, [silence(), 'did not answer in time']]) {
           const before = gateway.requests.length;

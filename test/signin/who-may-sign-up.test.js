@@ -8,7 +8,7 @@ import { tempDir } from '../support/processes.js';
 import { newMobile, UNTHROTTLED, useServer, withServer } from '../support/server.js';
 import { authorizeUrl, createVisitor } from '../support/visitor.js';
 
-describe('who may make a user', () => {
+describe('signing up', () => {
   const github = useGithub();
   const server = useServer(() => ({
     settings: {
@@ -36,21 +36,30 @@ describe('who may make a user', () => {
     return server.messages.length > before;
   }
 
-  it('nobody in a tenant that signUp.tenants leaves out, by password or SMS, on the pages or by API', async () => {
+  it('is refused by API in a tenant that signUp.tenants leaves out', async () => {
     const before = await countUsers();
     const fields = { username: 'stranger', password: PASSWORD };
     refused(await register({ ...fields, tenant_id: '2' }), 403, 'signup_disabled');
     refused(await register({ mobile: newMobile(), smsCode: '1', tenant_id: '2' }), 403, 'signup_disabled');
-    expect([await sendsTo({ tenant_id: '1' }), await sendsTo({ tenant_id: '2' })]).to.eql([true, false]);
+    expect(await countUsers()).to.equal(before);
+    ok(await register(fields));
+  });
 
+  it('gets no SMS code in a tenant that signUp.tenants leaves out', async () => {
+    expect([await sendsTo({ tenant_id: '1' }), await sendsTo({ tenant_id: '2' })]).to.eql([true, false]);
+  });
+
+  it('is refused on the pages of a tenant that signUp.tenants leaves out', async () => {
+    const before = await countUsers();
+    const fields = { username: 'visitor', password: PASSWORD };
     const browser = createVisitor();
     const page = await browser.open(`${server.issuer}/account?tenant_id=2`);
     expect(page.html).not.to.include('/sign-up');
-    const [url, csrf] = [page.url.replace('?', '/sign-up?'), page.dom.querySelector('[name=csrf]').attributes.value];
+    const url = page.url.replace('?', '/sign-up?');
+    const csrf = page.dom.querySelector('[name=csrf]').attributes.value;
     expect((await browser.open(url)).title).to.equal('Sign in');
     expect((await browser.open(url, { form: { ...fields, csrf } })).status).to.equal(403);
     expect(await countUsers()).to.equal(before);
-    ok(await register(fields));
   });
 
   for (const [providerId, tenant_id] of [
@@ -58,13 +67,18 @@ describe('who may make a user', () => {
     ['auto', '2'],
     ['staff', '1'],
   ]) {
-    it(`nobody by the provider ${providerId} in tenant ${tenant_id}, where an identity can still be linked`, async () => {
+    it(`by ${providerId} in tenant ${tenant_id} is refused by API, which only links the identity`, async () => {
       const user = await server.addUser({ tenantId: tenant_id });
-      const [before, signupTicket] = [await countUsers(), await ticketOf(providerId, tenant_id)];
+      const before = await countUsers();
+      const signupTicket = await ticketOf(providerId, tenant_id);
       refused(await register({ signupTicket, tenant_id, username: 'new', password: PASSWORD }), 403, 'signup_disabled');
       expect(await sendsTo({ signupTicket })).to.equal(false);
       ok(await register({ signupTicket, tenant_id, username: user.username, password: PASSWORD, link: 'true' }));
+      expect(await countUsers()).to.equal(before);
+    });
 
+    it(`by ${providerId} in tenant ${tenant_id} is refused on the page, which only offers to link the identity`, async () => {
+      const before = await countUsers();
       github.signedIn = newPerson();
       const browser = createVisitor();
       const page = await (await browser.open(authorizeUrl(server, { tenant_id }))).follow(
@@ -81,7 +95,7 @@ describe('who may make a user', () => {
     });
   }
 
-  it('nobody by a closed provider with a code that was sent for another way', async () => {
+  it('is refused for a closed provider, even with a code that was sent for another way', async () => {
     const { deviceId, ...code } = await server.smsCode(newMobile());
     refused(
       await register({ ...code, signupTicket: await ticketOf('staff', '1') }, { deviceId }),
@@ -90,7 +104,7 @@ describe('who may make a user', () => {
     );
   });
 
-  it("nobody with another tenant's ticket", async () => {
+  it("is refused with another tenant's ticket", async () => {
     const signupTicket = await ticketOf('github', '2');
     refused(
       await register({ signupTicket, tenant_id: '1', username: 'moved', password: PASSWORD }),
@@ -107,7 +121,7 @@ describe('who may make a user', () => {
     );
   });
 
-  it("nobody under a name that passes for another's", async () => {
+  it("is refused under a name that passes for another's", async () => {
     for (const username of ['admin', 'amy❤', 'a b']) await server.addUser({ username });
     const invisible = ['\ufe0f', '\ufe00', '\u{e0100}', '\u034f', '\u3164', '\u115f', '\u17b4', '\u2800', '\u200b'];
     for (const username of [
@@ -122,21 +136,37 @@ describe('who may make a user', () => {
     ]) {
       refused(await register({ username, password: PASSWORD }), 400, 'username_invalid');
     }
+  });
+
+  it('is refused by users add too under a name with an invisible character', async () => {
     expect((await cli(server.home, ['users', 'add', 'admin\ufe0f'])).stderr).to.include('invisible');
+  });
+
+  it('takes names in other scripts, and with emoji', async () => {
     for (const username of ['小明❤️', 'ｆｒｅｅ', 'иван@example.com', 'Zoë', '葛\u{e0100}城'])
       ok(await register({ username, password: PASSWORD }));
   });
 
-  it('is warned of where sign-up is open in several tenants and signUp.tenants is not set, which init sets', async () => {
+  it('is not warned of while signUp.tenants is set', async () => {
     expect((await cli(server.home, ['check'])).stderr).not.to.include('signUp.tenants');
-    for (const settings of [{ signUp: { sms: true } }, { providers: { github: github.settings() } }]) {
-      await withServer({ settings }, async (open) => {
+  });
+
+  const OPEN_WAYS = {
+    SMS: () => ({ signUp: { sms: true } }),
+    'a provider': () => ({ providers: { github: github.settings() } }),
+  };
+  for (const [way, settings] of Object.entries(OPEN_WAYS)) {
+    it(`by ${way} is warned of once there are several tenants, if signUp.tenants is not set`, async () => {
+      await withServer({ settings: settings() }, async (open) => {
         expect(open.log()).not.to.include('signUp.tenants');
         await open.stores.organization.addTenant('2', 'Private', {});
         expect((await cliJson(open.home, ['check'])).warnings.join('\n')).to.include('signUp.tenants');
         await withServer({ home: open.home }, async (again) => expect(again.log()).to.include('signUp.tenants'));
       });
-    }
+    });
+  }
+
+  it('is held to tenant 1 by init', async () => {
     const home = tempDir();
     await cliJson(home, ['init']);
     expect(loadSettings(home).signUp.tenants).to.eql(['1']);

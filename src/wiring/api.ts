@@ -24,23 +24,16 @@ import type { Protocol } from './protocol.ts';
 import type { SignInLogic } from './sign-in.ts';
 import type { Web } from './web.ts';
 
-/** Every route that a program calls. */
-export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol: Protocol) {
-  const { settings, accounts, factors, signIns, organization, roleCatalog, limits, trail } = backend;
-  const { users, tenants, identities } = backend.directory;
+/** The operations that apps and APIs call: all but the admin API's. */
+function appOperations(backend: Backend, logic: SignInLogic, web: Web, protocol: Protocol) {
+  const { settings, signIns, organization } = backend;
+  const { tenants, identities } = backend.directory;
   const { captchas, codes, codeProof, tickets, register, authenticate, newPasswords, providers } = logic;
-  const { issuer, clients, callers } = web;
+  const { clients, callers } = web;
   const { tokens, resources, bearer, assertPossession, mfaTokens, keys, clientAuthentication } = protocol;
 
-  const route = createAccountRoute({
-    bearer,
-    assertPossession,
-    mfaTokens,
-    signIns,
-    callers,
-    settings,
-  });
-  const open = [
+  const route = createAccountRoute({ bearer, assertPossession, mfaTokens, signIns, callers, settings });
+  return [
     ...tokenOperations(bearer, register, protocol.revocation),
     ...codeOperations({
       captchas,
@@ -61,23 +54,44 @@ export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol
     ...springOperations({ tokens, resources, bearer, keys, clientAuthentication }),
     ...healthOperations(backend.ping),
   ];
-  const clientEditing = settings.admin.editClients
-    ? createClientEditing({
-        settings: settings.admin,
-        open: () => readClientsFile(backend.home, protocol),
-        audit: backend.audit,
-        onSaved: protocol.loadClients,
-      })
-    : undefined;
-  const warnings = async () => [
+}
+
+/** What lets the admin API and the console write clients.json, if the settings allow that. */
+function wireClientEditing({ home, settings, audit }: Backend, protocol: Protocol) {
+  if (!settings.admin.editClients) return undefined;
+  return createClientEditing({
+    settings: settings.admin,
+    open: () => readClientsFile(home, protocol),
+    audit,
+    onSaved: protocol.loadClients,
+  });
+}
+
+/** The warnings of `menshen check`, for the admin API. A fault of a store is listed among them, and not thrown. */
+async function findWarnings(backend: Backend, { signUp }: SignInLogic, { clients }: Web): Promise<string[]> {
+  const warnings = [
     ...clientWarnings(clients.all()),
-    ...tenantWarnings(clients.all(), await organization.listTenants()),
-    ...settingsWarnings(settings),
-    ...(await logic.signUp.warnings()),
-    ...(await inspectStores(backend).catch((error) =>
-      error instanceof SetupError ? [error.message] : Promise.reject(error),
-    )),
+    ...tenantWarnings(clients.all(), await backend.organization.listTenants()),
+    ...settingsWarnings(backend.settings),
+    ...(await signUp.warnings()),
   ];
+  try {
+    return [...warnings, ...(await inspectStores(backend))];
+  } catch (error) {
+    if (!(error instanceof SetupError)) throw error;
+    return [...warnings, error.message];
+  }
+}
+
+/** Wires every route that a program calls. The admin API's operations are also given apart, for the console. */
+export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol: Protocol) {
+  const { settings, accounts, factors, organization, roleCatalog, limits, trail } = backend;
+  const { users, identities } = backend.directory;
+  const { codes, providers } = logic;
+  const { issuer, clients } = web;
+  const { bearer } = protocol;
+
+  const forApps = appOperations(backend, logic, web, protocol);
   const inTurn = createTurns();
   const admin = adminOperations(
     {
@@ -95,13 +109,13 @@ export function wireApi(backend: Backend, logic: SignInLogic, web: Web, protocol
       organization,
       roleCatalog,
       clients,
-      clientEditing,
+      clientEditing: wireClientEditing(backend, protocol),
       trail,
       jobs: backend.database.jobs,
       deliveries: backend.deliveries,
-      warnings,
+      warnings: () => findWarnings(backend, logic, web),
     },
-    open,
+    forApps,
   );
-  return { operations: [...open, ...admin] as ApiOperation[], admin, inTurn };
+  return { operations: [...forApps, ...admin] as ApiOperation[], admin, inTurn };
 }

@@ -1,7 +1,10 @@
+// Puts the whole server together: its routes, and the layers that every request passes through.
+
 import { Router } from '@koa/router';
 import type { Middleware } from 'koa';
 import { createCaptchaGuard } from '../api/captcha-guard.ts';
 import type { GatherMetrics } from '../api/metrics.ts';
+import type { ApiOperation } from '../api/operations.ts';
 import { settingsWarnings } from '../config/warnings.ts';
 import { dispatch } from '../http/dispatch.ts';
 import { edge, trustOnly } from '../http/edge.ts';
@@ -19,29 +22,33 @@ import { reuseTokens } from '../spring/token-reuse.ts';
 import { wireApi } from './api.ts';
 import type { Backend } from './backend.ts';
 import { mountPages } from './pages.ts';
-import { wireProtocol } from './protocol.ts';
-import { wireSignIn } from './sign-in.ts';
-import { wireWeb } from './web.ts';
+import { type Protocol, wireProtocol } from './protocol.ts';
+import { type SignInLogic, wireSignIn } from './sign-in.ts';
+import { type Web, wireWeb } from './web.ts';
 
-/** Wires the whole server, and so checks all that it is made from, without starting anything. */
-export async function assemble(backend: Backend, issuer: string, gatherMetrics?: GatherMetrics) {
-  const { settings, hooks, store, sealedStore, vault, signIns, limits, log } = backend;
-  const web = wireWeb(backend, issuer);
-  const logic = await wireSignIn(backend, issuer, web.clients);
-  const protocol = await wireProtocol(backend, logic, web);
-  const { clients, callers, failures, views, errorPage } = web;
-  const { provider: app, tokens, families, clientAuthentication, answerDirectly } = protocol;
+/** The parts from which the routes and the layers are made. Each is made from those before it. */
+interface Parts {
+  backend: Backend;
+  web: Web;
+  logic: SignInLogic;
+  protocol: Protocol;
+}
 
-  const router = new Router({ sensitive: true });
-  const aliases = new Map<string, TokenAlias>();
+type Metrics = Awaited<ReturnType<typeof mountMetrics>>;
+
+/** Mounts the API, the pages and the console, and gives the API's operations. */
+async function mountRoutes(router: Router, { backend, web, logic, protocol }: Parts): Promise<ApiOperation[]> {
   const api = wireApi(backend, logic, web, protocol);
-  for (const { method, path, handle, tokenAlias } of api.operations) {
+  for (const { method, path, handle } of api.operations) {
     if (handle) router.register(path, [method], handle);
-    if (tokenAlias) aliases.set(path, tokenAlias);
   }
+
   const { forms, signedIn } = mountPages(router, backend, logic, web, protocol);
+
+  const { settings, store } = backend;
   if (settings.admin.console) {
     const { consoleRoutes } = await import('../console/routes.ts');
+    const { issuer, views, failures, errorPage } = web;
     consoleRoutes(router, {
       settings,
       issuer,
@@ -55,51 +62,109 @@ export async function assemble(backend: Backend, issuer: string, gatherMetrics?:
       errorPage,
     });
   }
+  return api.operations;
+}
 
+/** Mounts /metrics, if the settings turn it on. */
+async function mountMetrics(router: Router, { settings, database, trail }: Backend, gatherMetrics?: GatherMetrics) {
   const { token } = settings.metrics;
-  const metrics = token
-    ? (await import('../api/metrics.ts')).createMetrics(token, backend.database.jobs, gatherMetrics)
-    : undefined;
-  if (metrics) {
-    router.get('/metrics', metrics.serve);
-    backend.trail.observe(metrics.count);
-  }
+  if (!token) return undefined;
 
-  const captchaGuard = createCaptchaGuard(settings.captcha.paths, logic.captchas, callers);
+  const { createMetrics } = await import('../api/metrics.ts');
+  const metrics = createMetrics(token, database.jobs, gatherMetrics);
+  router.get('/metrics', metrics.serve);
+  trail.observe(metrics.count);
+  return metrics;
+}
+
+/** The paths that stand for the token endpoint, such as Spring's /authentication/form. */
+function tokenAliasesOf(operations: ApiOperation[]): Map<string, TokenAlias> {
+  const aliases = new Map<string, TokenAlias>();
+  for (const { path, tokenAlias } of operations) {
+    if (tokenAlias) aliases.set(path, tokenAlias);
+  }
+  return aliases;
+}
+
+/** The layer for the endpoints that clients call, with its steps before the answer and after it. */
+function clientRequestLayer(
+  { backend, web, protocol }: Parts,
+  aliases: Map<string, TokenAlias>,
+  captchaGuard: ReturnType<typeof createCaptchaGuard>,
+) {
+  const { store, sealedStore, vault, signIns, organization } = backend;
+  const { tokens, families, clientAuthentication, answerDirectly } = protocol;
+
   const requestSteps = [
-    acceptSpringRequests(clients),
+    acceptSpringRequests(web.clients),
     resolveAlias(aliases),
     captchaGuard.forEndpoint,
     readForm,
-    resolveTenantStep(backend.organization),
+    resolveTenantStep(organization),
   ];
   const answerSteps = [
     reuseTokens({ store, sealedStore, vault, tokens, signIns }),
     endReplacedTokens(store),
     families.endSurplus,
   ];
+  return clientRequests({ aliases, clientAuthentication, requestSteps, answerDirectly, answerSteps });
+}
 
-  // From the outside in. oidc-provider is the Koa app, and its own routes come after all of these.
+interface Routes {
+  router: Router;
+  aliases: Map<string, TokenAlias>;
+  metrics: Metrics;
+}
+
+/** The layers that a request passes through, from the outside in. oidc-provider's own routes come after them all. */
+function layersOf(parts: Parts, { router, aliases, metrics }: Routes): Middleware[] {
+  const { settings, hooks, limits, log } = parts.backend;
+  const { issuer, clients, callers, failures, views, errorPage } = parts.web;
+  const { tokens, clientAuthentication, revokeOldTokens } = parts.protocol;
   const { envelopes } = settings;
+
+  const captchaGuard = createCaptchaGuard(settings.captcha.paths, parts.logic.captchas, callers);
+  const guardsPaths = settings.captcha.paths.length > 0;
+  const reshapes = hooks.formatResponse || Object.keys(envelopes).length > 0;
+
+  // A layer that these settings and hooks do not need is `undefined`.
   const layers = [
-    (hooks.formatResponse || Object.keys(envelopes).length > 0) &&
-      reshapeAnswers({ envelopes, hooks, clients, clientAuthentication, failures }),
+    reshapes ? reshapeAnswers({ envelopes, hooks, clients, clientAuthentication, failures }) : undefined,
     metrics?.measure,
     edge(issuer, failures, log),
-    hooks.rewriteRequest && rewriteRequests(hooks.rewriteRequest),
+    hooks.rewriteRequest ? rewriteRequests(hooks.rewriteRequest) : undefined,
     cors(clients, issuer),
     tokenInQuery(tokens),
     redirectPostedPages(views.base),
     limitAnonymousPages(limits.anonymous, errorPage),
-    settings.captcha.paths.length > 0 && captchaGuard.layer,
+    guardsPaths ? captchaGuard.layer : undefined,
     dispatch(router),
     handOverReadBodies,
-    clientRequests({ aliases, clientAuthentication, requestSteps, answerDirectly, answerSteps }),
-    protocol.revokeOldTokens,
+    clientRequestLayer(parts, aliases, captchaGuard),
+    revokeOldTokens,
     renderBareAnswers(views, errorPage),
   ];
+  return layers.filter((layer) => layer !== undefined) as Middleware[];
+}
+
+/** Wires the whole server, and so checks all that it is made from, without starting anything. */
+export async function assemble(backend: Backend, issuer: string, gatherMetrics?: GatherMetrics) {
+  const { settings } = backend;
+  const web = wireWeb(backend, issuer);
+  const logic = await wireSignIn(backend, issuer, web.clients);
+  const protocol = await wireProtocol(backend, logic, web);
+  const parts = { backend, web, logic, protocol };
+
+  const router = new Router({ sensitive: true });
+  const operations = await mountRoutes(router, parts);
+  const metrics = await mountMetrics(router, backend, gatherMetrics);
+  const layers = layersOf(parts, { router, aliases: tokenAliasesOf(operations), metrics });
+
+  // oidc-provider is itself the Koa app.
+  const app = protocol.provider;
   trustOnly(app, issuer, settings.trustProxy);
-  for (const layer of layers) if (layer) app.use(layer as Middleware);
+  for (const layer of layers) app.use(layer);
+
   return {
     handler: app.callback(),
     router,

@@ -29,9 +29,19 @@ import { wireOutbox } from './outbox.ts';
 
 /** How long closing waits for notices and logouts that are being sent. What is cut short stays in the outbox. */
 const DRAIN_MS = 8000;
+
+/** For how many days a finished job stays in the outbox. */
 const FINISHED_JOBS_DAYS = 7;
 
+const daysAgo = (days: number) => Date.now() - days * DAY * 1000;
+
+/** The open stores and the operations on accounts: all that the commands share with the server. */
 export type Backend = Awaited<ReturnType<typeof openBackend>>;
+
+interface OpenOptions {
+  /** The database is a backup that is being restored. */
+  isBackup?: boolean;
+}
 
 async function openStore(
   home: string,
@@ -44,14 +54,15 @@ async function openStore(
   return openRedisStore(redis, redisPrefix, home, log);
 }
 
-async function openStores(home: string, settings: Settings, log: Logger, isBackup: boolean) {
+/** Opens the database and the store, and checks that they and the master secret belong together. */
+async function openStores(home: string, settings: Settings, log: Logger, { isBackup = false }: OpenOptions) {
   const database = await openDatabase(settings.database, home, log);
   let store: Store | undefined;
   try {
     const vault = await openVault(home, settings, database);
     store = await openStore(home, settings, database, log);
     const renewClaim = settings.redis
-      ? await claimRedis(store, settings.redisPrefix, database, vault, isBackup).catch(blameRedis)
+      ? await claimRedis(store, { prefix: settings.redisPrefix, database, vault, isBackup }).catch(blameRedis)
       : undefined;
     return { database, vault, store, renewClaim };
   } catch (error) {
@@ -61,44 +72,55 @@ async function openStores(home: string, settings: Settings, log: Logger, isBacku
   }
 }
 
-function passwordEncoders({ passwordEncoders: own = {} }: Hooks): Record<string, Encoder> {
+/** The formats of password hash other than bcrypt: Spring's, and those that the `passwordEncoders` hook adds. */
+function passwordEncoders(hooks: Hooks): Record<string, Encoder> {
   const encoders = { ...SPRING_ENCODERS };
-  for (const [id, matches] of Object.entries(own)) encoders[id] = (encoded) => (password) => matches(password, encoded);
+  for (const [id, matches] of Object.entries(hooks.passwordEncoders ?? {})) {
+    encoders[id] = (encoded) => (password) => matches(password, encoded);
+  }
   return encoders;
 }
 
-async function openMailer(home: string, settings: Settings, hooks: Hooks, noticeLimits: NoticeLimits) {
-  const sender =
-    hooks.sendEmail ?? (settings.email.sender && createEmailSender(settings.email.sender, issuerOf(settings)));
-  return sender
-    ? (await import('../mail/mailer.ts')).createMailer({ home, settings, sender, noticeLimits })
-    : undefined;
+function emailSenderOf(settings: Settings, hooks: Hooks) {
+  if (hooks.sendEmail) return hooks.sendEmail;
+  const { sender } = settings.email;
+  return sender ? createEmailSender(sender, issuerOf(settings)) : undefined;
 }
 
-/** For a notice that was stored while there was a way to send mail. */
+async function openMailer(home: string, settings: Settings, hooks: Hooks, noticeLimits: NoticeLimits) {
+  const sender = emailSenderOf(settings, hooks);
+  if (!sender) return undefined;
+  const { createMailer } = await import('../mail/mailer.ts');
+  return createMailer({ home, settings, sender, noticeLimits });
+}
+
+/** Fails the job of a notice that was stored while there was still a way to send mail. */
 const refuseNotice = () => Promise.reject(new JobFailure('email.sender is not set'));
 
 async function openLdap(home: string, { ldap, sms }: Settings, users: Users, accounts: Accounts, log: Logger) {
   if (!ldap) return undefined;
-  const server = (await import('../../adapters/ldap/server.ts')).createLdapServer(ldap, home, log);
+  const { createLdapServer } = await import('../../adapters/ldap/server.ts');
+  const server = createLdapServer(ldap, home, log);
   const { createLdapUsers } = await import('../ldap/users.ts');
   return createLdapUsers({ settings: ldap, region: sms.defaultRegion, server, users, accounts, log });
 }
 
-/** What the commands share with the server: the stores and the account operations. */
+/** Opens a home's stores, with pending migrations applied, and wires the operations on accounts to them. */
 export async function openBackend(
   home: string,
   settings: Settings,
   hooks: Hooks,
   log: Logger,
-  { isBackup = false } = {},
+  options: OpenOptions = {},
 ) {
-  const { database, vault, store, renewClaim } = await openStores(home, settings, log, isBackup);
+  const { database, vault, store, renewClaim } = await openStores(home, settings, log, options);
   const { directory } = database;
   const { users, identities, tenants, departments, roles } = directory;
+
   const outboxParts = wireOutbox({ settings, hooks, database, vault, log });
   const { runner, outbox, trail, commit, logouts } = outboxParts;
   const audit = trail.record;
+
   const limits = createLimits({ settings, store, vault, audit, listTenants: tenants.list });
   const passwords = createPasswords(settings.passwords, passwordEncoders(hooks));
   const generations = createGenerations(store);
@@ -107,9 +129,11 @@ export async function openBackend(
   const organization = createOrganization({ tenants, departments, generations, commit });
   const { lockout, sends: sendLimits } = limits;
   handleEndings(runner, { users, signIns, generations, losses, lockout, factorLimits: limits.factors, trail });
+
   const mailer = await openMailer(home, settings, hooks, limits.notices);
   runner.handle(SEND_NOTICE, mailer?.sendNotice ?? refuseNotice);
   const noticesIfMailed = mailer ? noticesTo : () => [];
+
   const accounts: Accounts = createAccounts({
     settings,
     identities,
@@ -118,6 +142,7 @@ export async function openBackend(
     lockout,
     sendLimits,
     factorLimits: limits.factors,
+    // `ldap` is made below, since it needs `accounts` in its turn.
     hasLdapEntry: async (entryId) => (await ldap?.server.findById(entryId)) !== undefined,
     noticesTo: noticesIfMailed,
     commit,
@@ -153,12 +178,17 @@ export async function openBackend(
     factors: createSecondFactors({ factors: directory.factors, noticesTo: noticesIfMailed, commit }),
     mailer,
     renewClaim,
-    ping: () => Promise.all([database.ping(), settings.redis && store.ping()]),
+
+    /** Throws unless the database answers, and Redis too if there is one. */
+    ping: () => Promise.all([database.ping(), settings.redis ? store.ping() : null]),
+
+    /** Deletes the rows that have expired, and the jobs and audit events that are too old to keep. */
     async sweep() {
       await database.sweep();
-      await database.jobs.deleteFinishedBefore(Date.now() - FINISHED_JOBS_DAYS * DAY * 1000);
-      await database.audit.deleteBefore(Date.now() - settings.audit.retentionDays * DAY * 1000);
+      await database.jobs.deleteFinishedBefore(daysAgo(FINISHED_JOBS_DAYS));
+      await database.audit.deleteBefore(daysAgo(settings.audit.retentionDays));
     },
+
     async close() {
       await Promise.race([outbox.drain(), sleep(DRAIN_MS, undefined, { ref: false })]);
       await trail.close();

@@ -3,6 +3,8 @@ import { readClientsFile } from '../oauth/clients/file.ts';
 import { assemble } from './app.ts';
 import type { Backend } from './backend.ts';
 
-/** For the commands, which have no server whose checks they could ask. */
-export const openClientsFile = async (backend: Backend, options?: { dryRun?: boolean }) =>
-  readClientsFile(backend.home, (await assemble(backend, issuerOf(backend.settings))).protocol, options);
+/** Opens clients.json for a command to edit. A server is wired but not started, so that its checks can be asked. */
+export async function openClientsFile(backend: Backend, options?: { dryRun?: boolean }) {
+  const { protocol } = await assemble(backend, issuerOf(backend.settings));
+  return readClientsFile(backend.home, protocol, options);
+}

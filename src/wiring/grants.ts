@@ -8,28 +8,34 @@ import type { FindGrant, UserGrant } from '../oauth/grants/user-grant.ts';
 import type { Backend } from './backend.ts';
 import type { SignInLogic } from './sign-in.ts';
 
-/** Each grant that signs a user in, by its `grant_type`. */
+type GrantEntry = [grantType: string, handler: UserGrant | FindGrant];
+
+/** Lists the handler of each grant type that signs a user in: the built-in ones, and those of the `grants` hook. */
 export function userGrants(
   { hooks, directory, settings }: Backend,
   logic: SignInLogic,
   mfaTokens: MfaTokens,
-): [string, UserGrant | FindGrant][] {
-  const { passwordProof, codeProof, captchas } = logic;
-  const hooked = Object.entries(hooks.grants ?? {}).map(([name, grant]): [string, UserGrant] => [
-    name,
-    customGrant(name, grant, { settings, users: directory.users, passwordProof, codeProof, captchas }),
-  ]);
-  // An installation's hook may have had one of these names before Menshen did, and keeps it.
-  const yielding: [string, UserGrant | FindGrant][] = [
-    ['email', codeGrant('email', codeProof)],
-    ['passkey', passkeyGrant(logic.factorProof)],
-    ['mfa', mfaGrant(mfaTokens, logic.factorProof)],
-  ];
-  return [
+): GrantEntry[] {
+  const { passwordProof, codeProof, factorProof, socialProof, providers, captchas } = logic;
+
+  const reserved: GrantEntry[] = [
     ['password', passwordGrant(passwordProof)],
     ['sms', codeGrant('sms', codeProof)],
-    ['openid', openidGrant(logic.providers, logic.socialProof)],
-    ...yielding.filter(([name]) => !hooks.grants?.[name]),
-    ...hooked,
+    ['openid', openidGrant(providers, socialProof)],
   ];
+
+  // An installation's hook may have had one of these names before Menshen did, and keeps that name.
+  const replaceable: GrantEntry[] = [
+    ['email', codeGrant('email', codeProof)],
+    ['passkey', passkeyGrant(factorProof)],
+    ['mfa', mfaGrant(mfaTokens, factorProof)],
+  ];
+  const notReplaced = replaceable.filter(([grantType]) => !hooks.grants?.[grantType]);
+
+  const partsForHooks = { settings, users: directory.users, passwordProof, codeProof, captchas };
+  const ofHooks = Object.entries(hooks.grants ?? {}).map(
+    ([grantType, hook]): GrantEntry => [grantType, customGrant(grantType, hook, partsForHooks)],
+  );
+
+  return [...reserved, ...notReplaced, ...ofHooks];
 }

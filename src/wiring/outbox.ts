@@ -20,7 +20,10 @@ interface Parts {
   log: Logger;
 }
 
-/** The audit trail and the outbox, and `commit`, by which a change writes to both. */
+/**
+ * Wires the audit trail, the outbox and the webhooks, and `commit`, by which a change writes to the trail and the
+ * outbox.
+ */
 export function wireOutbox({ settings, hooks, database, vault, log }: Parts) {
   const { transact, jobs } = database;
   const runner = createJobRunner(jobs, vault, log);
@@ -28,6 +31,7 @@ export function wireOutbox({ settings, hooks, database, vault, log }: Parts) {
   const webhooks = createWebhooks(settings.webhooks, postWebhook, vault);
   runner.handle(DELIVER, webhooks.deliver);
 
+  /** Within a transaction, stores audit events, the jobs that a change owes, and the webhooks' jobs for the events. */
   const writeLedger: WriteLedger = async (ledger, events, owed) => {
     const stored = events.map(toStored);
     await ledger.addEvents(stored);

@@ -21,17 +21,25 @@ import type { Protocol } from './protocol.ts';
 import type { SignInLogic } from './sign-in.ts';
 import type { Web } from './web.ts';
 
-export function mountPages(router: Router, backend: Backend, logic: SignInLogic, web: Web, protocol: Protocol) {
-  const { settings, store, sealedStore, vault, signIns, currentUsers, audit } = backend;
-  const { identities, consents } = backend.directory;
-  const { authenticate, passwordProof, codeProof, socialProof, signUp, register, tickets } = logic;
-  const { providers, redirects, codes, newPasswords, ownProfile } = logic;
-  const { factorProof, pendingSignIns, ownFactors } = logic;
-  const { issuer, clients, callers, failures, views, errorPage } = web;
-  const { provider, businessFields, resources, ownSignIns } = protocol;
+/** What the pages are made from, with the two helpers that all of them share. */
+interface Parts {
+  backend: Backend;
+  logic: SignInLogic;
+  web: Web;
+  protocol: Protocol;
+  forms: ReturnType<typeof createForms>;
+  onCodeForm: ReturnType<typeof createOnCodeForm>;
+}
 
-  const forms = createForms({ vault, callers, failures, views });
-  const onCodeForm = createOnCodeForm({ forms, codeProof, codes });
+/** Mounts the pages on which an authorization request waits: signing in, signing up, second factors and consent. */
+function mountSignInPages(router: Router, { backend, logic, web, protocol, forms, onCodeForm }: Parts): void {
+  const { settings, store, sealedStore, vault, signIns, currentUsers, audit } = backend;
+  const { consents } = backend.directory;
+  const { authenticate, passwordProof, codeProof, socialProof, factorProof, signUp, register, tickets } = logic;
+  const { providers, redirects, codes, newPasswords, pendingSignIns, ownFactors, scans } = logic;
+  const { issuer, clients, callers, failures, views, errorPage } = web;
+  const { provider, businessFields, resources } = protocol;
+
   const completion = createSignInCompletion({ authenticate, pendingSignIns, vault });
   const signInPage = createSignInPage({
     passkeys: factorProof.passkeys,
@@ -57,7 +65,6 @@ export function mountPages(router: Router, backend: Backend, logic: SignInLogic,
     onCodeForm,
   });
 
-  router.get('/assets/*name', views.serveAsset);
   interactionRoutes(router, {
     openFlow: createOpenFlow({
       provider,
@@ -94,12 +101,22 @@ export function mountPages(router: Router, backend: Backend, logic: SignInLogic,
       signInPage,
       recentSignIn: settings.session.recentSignIn,
     }),
-    scan: logic.scans && scanStep({ issuer, settings, scans: logic.scans, completion, signInPage }),
+    scan: scans ? scanStep({ issuer, settings, scans, completion, signInPage }) : undefined,
     signUp: signUpStep({ signUp, register, signInPage, completion }),
     reset: resetStep({ newPasswords, signInPage, completion, onCodeForm }),
     newPassword: newPasswordStep({ newPasswords, completion }),
     consent: consentStep({ provider, currentUsers, consents, businessFields, resources, audit }),
   });
+}
+
+/** Mounts the account page, and gives its way of finding who is signed in. */
+function mountAccountPages(router: Router, { backend, logic, web, protocol, forms, onCodeForm }: Parts) {
+  const { settings, currentUsers } = backend;
+  const { identities } = backend.directory;
+  const { providers, redirects, codes, ownProfile, ownFactors } = logic;
+  const { issuer, callers, views, errorPage } = web;
+  const { provider, ownSignIns } = protocol;
+
   const signedIn = createSignedIn({
     mfa: settings.mfa,
     issuer,
@@ -133,5 +150,18 @@ export function mountPages(router: Router, backend: Backend, logic: SignInLogic,
       hasConsole: settings.admin.console,
     }),
   });
+  return signedIn;
+}
+
+/** Mounts the hosted pages and their assets. It gives the parts that the console shares with them. */
+export function mountPages(router: Router, backend: Backend, logic: SignInLogic, web: Web, protocol: Protocol) {
+  const { callers, failures, views } = web;
+  const forms = createForms({ vault: backend.vault, callers, failures, views });
+  const onCodeForm = createOnCodeForm({ forms, codeProof: logic.codeProof, codes: logic.codes });
+  const parts = { backend, logic, web, protocol, forms, onCodeForm };
+
+  router.get('/assets/*name', views.serveAsset);
+  mountSignInPages(router, parts);
+  const signedIn = mountAccountPages(router, parts);
   return { forms, signedIn };
 }

@@ -39,14 +39,16 @@ import { wireOldTokens } from './old-tokens.ts';
 import type { SignInLogic } from './sign-in.ts';
 import type { Web } from './web.ts';
 
+/** oidc-provider with our grant handlers, keys and clients, and the checks that our own routes share with it. */
 export type Protocol = Awaited<ReturnType<typeof wireProtocol>>;
 
-/** oidc-provider with our grants, keys and clients, and the checks that our own routes share with it. */
+/** Wires the OAuth and OpenID Connect endpoints. They serve no client until `loadClients` has run. */
 export async function wireProtocol(backend: Backend, logic: SignInLogic, web: Web) {
   const { home, settings, hooks, database, store, vault, signIns, generations, currentUsers, audit, log } = backend;
   const { users, tenants, consents } = backend.directory;
   const { issuer, clients, callers, failures } = web;
 
+  // What our own routes share with oidc-provider.
   const keys = await openKeyRing(database.signingKeys, vault);
   const lifetimes = createLifetimes(settings);
   const resources = createResources(settings.resources);
@@ -82,6 +84,7 @@ export async function wireProtocol(backend: Backend, logic: SignInLogic, web: We
   const oldTokens = await wireOldTokens(backend, clients);
   const reuseGrace = settings.tokens.refreshReuseGrace;
 
+  // oidc-provider, and then all that we add to it.
   const provider = createProvider({
     issuer,
     mfa: settings.mfa,
@@ -133,30 +136,51 @@ export async function wireProtocol(backend: Backend, logic: SignInLogic, web: We
       mfaTokens,
       newPasswords: logic.newPasswords,
       captchaMode: settings.captcha.grant,
-      inPlaceOfRefresh: oldTokens?.grant,
+      inPlaceOfRefresh: oldTokens?.findGrantHandler,
     },
     userGrants(backend, logic, mfaTokens),
   );
 
+  // Client authentication, and the requests that are answered without oidc-provider.
   const secrets = createClientSecrets(backend.passwords);
   const clientAuthentication = createClientAuthentication(issuer, clients, secrets);
   const directRoutes = {
     [ROUTES.introspection]: introspection(issuer, tokens),
     [ROUTES.token]: clientCredentials({ store, clients, families, lifetimes, businessFields, bearerTypeFor }),
   };
+
   const recordClients = createRecordClients({ knownClients: database.knownClients, consents, vault });
-  const checkClients = (list: Client[], file = clientsFile(home)) =>
-    buildClients(
-      {
-        provider,
-        secrets,
-        envelopes: Object.keys(settings.envelopes),
-        scopes: resources.scopes,
-        impliedGrants: hooks.grants?.mfa ? [] : ['mfa'],
-        file,
-      },
-      list,
-    );
+
+  /** Throws unless the server can take these clients, and gives the function that puts them in force. */
+  function checkClients(list: Client[], file = clientsFile(home)) {
+    const envelopes = Object.keys(settings.envelopes);
+    // A hook's grant type of this name is not ours, and a client must list it.
+    const impliedGrants = hooks.grants?.mfa ? [] : ['mfa'];
+    return buildClients({ provider, secrets, envelopes, scopes: resources.scopes, impliedGrants, file }, list);
+  }
+
+  /** Reads clients.json, puts it in force if it has changed, and says whether it had. */
+  function loadClients(): Promise<boolean> {
+    return clients.reload(async (list) => {
+      const install = checkClients(list);
+      const generations = await recordClients(list);
+      for (const warning of clientWarnings(list, clients.all())) log.warn(warning);
+      return { install, generations };
+    });
+  }
+
+  /** Reads the signing keys, and hands them to oidc-provider if they have changed. */
+  async function loadKeys(): Promise<void> {
+    const hasChanged = await keys.refresh(lifetimes.signature(clients.all()));
+    if (hasChanged) replaceKeys(provider, keys.jwks());
+  }
+
+  async function clientName(clientId: string): Promise<string> {
+    const configured = clients.get(clientId)?.client_name;
+    if (configured !== undefined) return configured;
+    const registered = await selfRegistered.nameOf(clientId);
+    return registered ?? clientId;
+  }
 
   return {
     provider,
@@ -167,28 +191,14 @@ export async function wireProtocol(backend: Backend, logic: SignInLogic, web: We
     resources,
     revocation,
     revokeOldTokens: oldTokens?.revocations,
-    ownSignIns: createOwnSignIns({
-      accounts: backend.accounts,
-      consents,
-      signIns,
-      clientName: async (id) => clients.get(id)?.client_name ?? (await selfRegistered.nameOf(id)) ?? id,
-      audit,
-    }),
+    ownSignIns: createOwnSignIns({ accounts: backend.accounts, consents, signIns, clientName, audit }),
     mfaTokens,
     ...createBearer(issuer, tokens, resources, store),
     clientAuthentication,
     answerDirectly: directAnswers(directRoutes, clientAuthentication),
     checkClients,
     recordClients,
-    loadClients: () =>
-      clients.reload(async (list) => {
-        const install = checkClients(list);
-        const generations = await recordClients(list);
-        for (const warning of clientWarnings(list, clients.all())) log.warn(warning);
-        return { install, generations };
-      }),
-    async loadKeys() {
-      if (await keys.refresh(lifetimes.signature(clients.all()))) replaceKeys(provider, keys.jwks());
-    },
+    loadClients,
+    loadKeys,
   };
 }

@@ -3,6 +3,7 @@ import { createConnector } from '../../adapters/social/index.ts';
 import type { Caller } from '../caller.ts';
 import { drawCaptcha } from '../codes/captcha-image.ts';
 import { createCaptchas } from '../codes/captchas.ts';
+import type { CodeSender } from '../codes/delivery.ts';
 import { createOneTimeCodes } from '../codes/one-time-codes.ts';
 import type { ClientList } from '../config/client-list.ts';
 import { smsRegionsOf } from '../config/settings.ts';
@@ -29,10 +30,13 @@ import { createSignUp } from '../signin/sign-up.ts';
 import { createSocialProof } from '../signin/social.ts';
 import { createTickets } from '../signin/tickets.ts';
 import { createWithHolds } from '../state/single-use.ts';
+import type { Channel } from '../values/channel.ts';
 import type { Backend } from './backend.ts';
 
+/** The proofs, sign-up and self-service, which the pages and the API share. None of it knows of HTTP. */
 export type SignInLogic = Awaited<ReturnType<typeof wireSignIn>>;
 
+/** Makes a connector for each provider in the settings. */
 function connectProviders({ home, settings, store, sealedStore, vault }: Backend, issuer: string): Promise<Provider[]> {
   const appTokens = createAppTokens(store, sealedStore, vault);
   return Promise.all(
@@ -44,54 +48,73 @@ function connectProviders({ home, settings, store, sealedStore, vault }: Backend
   );
 }
 
-/** The proofs and sign-up, with the SMS sender and the providers picked. Nothing here knows of HTTP. */
+function wireCaptchas({ settings, hooks, store, vault, limits }: Backend) {
+  return createCaptchas({
+    settings: settings.captcha,
+    store,
+    vault,
+    anonymousLimit: limits.anonymous,
+    generate: hooks.generateCaptcha ?? drawCaptcha,
+    verify: hooks.verifyCaptcha,
+  });
+}
+
+type Senders = Record<Channel, CodeSender | undefined>;
+
+/** How a code is sent on each channel. A channel with no way to send has no sender. */
+async function codeSenders({ settings, hooks, mailer }: Backend, issuer: string): Promise<Senders> {
+  const sendSms = hooks.sendSms ?? (await createSender(settings.sms.sender, issuer));
+  const senders: Senders = { sms: undefined, email: undefined };
+  // The casts hold because the routes and pages keep each channel to its own purposes.
+  if (sendSms) {
+    senders.sms = ({ address, code, purpose }) => sendSms({ mobile: address, code, purpose } as SmsMessage);
+  }
+  if (mailer) {
+    senders.email = ({ address, code, purpose, caller }) =>
+      mailer.sendCode({ email: address, code, purpose } as EmailMessage, caller.languages?.());
+  }
+  return senders;
+}
+
+/** The regions that the settings allow, and that the sender can reach. A hook is taken to reach them all. */
+function reachableRegions({ settings, hooks }: Backend) {
+  const allowed = smsRegionsOf(settings);
+  return hooks.sendSms ? allowed : allowed.filter((region) => reachesRegion(settings.sms.sender, region));
+}
+
+/** Wires the proofs, sign-up and self-service, and picks the SMS sender and the providers' connectors for them. */
 export async function wireSignIn(backend: Backend, issuer: string, clients: ClientList) {
-  const { settings, hooks, store, sealedStore, vault, accounts, passwords, limits, mailer, audit, log } = backend;
+  const { settings, store, sealedStore, vault, accounts, passwords, limits, mailer, audit, log } = backend;
   const { ldap, currentUsers, signIns } = backend;
   const { users, tenants, factors } = backend.directory;
   const { addresses: addressLimits, anonymous: anonymousLimit, lockout } = limits;
 
-  const generate = hooks.generateCaptcha ?? drawCaptcha;
-  const captchas = createCaptchas({
-    settings: settings.captcha,
-    store,
-    vault,
-    anonymousLimit,
-    generate,
-    verify: hooks.verifyCaptcha,
-  });
-  const sendSms = hooks.sendSms ?? (await createSender(settings.sms.sender, issuer));
-  const languageOf = ({ languages }: Caller) => mailer?.languageFor(languages?.());
+  const captchas = wireCaptchas(backend);
   const codes = createOneTimeCodes({
     settings,
     store,
     vault,
     captchas,
-    // The routes and pages keep each channel to its own purposes.
-    senders: {
-      sms: sendSms && (({ address, code, purpose }) => sendSms({ mobile: address, code, purpose } as SmsMessage)),
-      email:
-        mailer &&
-        (({ address, code, purpose, caller }) =>
-          mailer.sendCode({ email: address, code, purpose } as EmailMessage, caller.languages?.())),
-    },
-    allowedRegions: smsRegionsOf(settings).filter(
-      (region) => hooks.sendSms || reachesRegion(settings.sms.sender, region),
-    ),
+    senders: await codeSenders(backend, issuer),
+    allowedRegions: reachableRegions(backend),
     audit,
     limits: limits.sends,
     anonymousLimit,
   });
+
   const providers = createProviders(await connectProviders(backend, issuer), {
     addressLimits,
     failureLimits: limits.failures,
     store,
   });
   const providerIds = Object.keys(settings.providers);
+
+  const languageOf = ({ languages }: Caller) => mailer?.languageFor(languages?.());
   const withHolds = createWithHolds(store);
   const findLostBasis = createFindLostBasis({ users, factors, signIns, clients, ldap, providerIds });
   const tickets = createTickets(store, providerIds);
   const signUp = createSignUp({ settings, users, tenants, accounts, ldap, languageOf });
+
   const passwordProof = createPasswordProof({
     settings: settings.sms,
     users,

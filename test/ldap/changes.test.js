@@ -92,53 +92,84 @@ describe('a user of the directory', () => {
     });
   }
 
-  it("is signed out for each directory's way of saying disabled, and can come back", async () => {
-    for (const state of [
-      { employeeType: 'former' },
-      { pwdAccountLockedTime: '000001010000Z' },
-      { shadowExpire: '1' },
-      { accountExpires: '130000000000000000' },
-    ]) {
-      const person = await signedIn({});
-      await slapd.set(person, state);
-      refused(await server.refresh(person.refresh_token), 400, 'account_disabled');
-      expect((await server.introspect(person.access_token)).active).to.equal(false);
-      await slapd.set(person, { [Object.keys(state)[0]]: [] });
-      refused(await server.refresh(person.refresh_token), 400, 'invalid_grant');
-      ok(await server.password(person.username));
-    }
-  });
+  for (const state of [
+    { employeeType: 'former' },
+    { pwdAccountLockedTime: '000001010000Z' },
+    { shadowExpire: '1' },
+    { accountExpires: '130000000000000000' },
+  ]) {
+    describe(`who is disabled by ${JSON.stringify(state)}`, () => {
+      let person;
+      let refresh;
+      before(async () => {
+        person = await signedIn({});
+        await slapd.set(person, state);
+        refresh = await server.refresh(person.refresh_token);
+      });
 
-  it('stays for dates that mean never, and is not signed out by a lock for wrong passwords', async () => {
+      it('is signed out at the next refresh', async () => {
+        refused(refresh, 400, 'account_disabled');
+        expect((await server.introspect(person.access_token)).active).to.equal(false);
+      });
+
+      it('can come back only by a new sign-in', async () => {
+        await slapd.set(person, { [Object.keys(state)[0]]: [] });
+        refused(await server.refresh(person.refresh_token), 400, 'invalid_grant');
+        ok(await server.password(person.username));
+      });
+    });
+  }
+
+  it('stays signed in for dates that mean never', async () => {
     const person = await signedIn({});
     await slapd.set(person, { accountExpires: '9223372036854775807', shadowExpire: '-1', userAccountControl: '66048' });
+    ok(await server.refresh(person.refresh_token));
+  });
+
+  it('is not signed out by a lock for wrong passwords', async () => {
+    const person = await signedIn({});
     await slapd.set(person, { pwdAccountLockedTime: '20260101000000Z' });
     ok(await server.refresh(person.refresh_token));
   });
 
-  it("gains and loses a group's role at a refresh, which ends the tokens that had it", async () => {
+  const refreshed = async (person) => ok(await server.refresh(person.refresh_token)).access_token;
+
+  async function joinOps() {
     const person = await signedIn({});
-    const refreshed = async () => ok(await server.refresh(person.refresh_token)).access_token;
     await slapd.set(OPS, { member: person.dn });
-    const withRole = await refreshed();
+    return { person, withRole: await refreshed(person) };
+  }
+
+  it("gains a group's role at a refresh", async () => {
+    const { withRole } = await joinOps();
     expect((await server.introspect(withRole)).authorities).to.eql(['ROLE_OPS']);
+  });
+
+  it("loses a group's role at a refresh, with the tokens that had it", async () => {
+    const { person, withRole } = await joinOps();
     await slapd.set(OPS, { member: BASE });
-    expect(await server.introspect(await refreshed())).to.deep.include({ active: true, authorities: [] });
+    expect(await server.introspect(await refreshed(person))).to.deep.include({ active: true, authorities: [] });
     expect((await server.introspect(withRole)).active).to.equal(false);
   });
 
-  it('is not reached by a number or an address that the directory has just taken away', async () => {
-    const byCode = async ({ mobile }) => server.smsGrant(await server.smsCode(mobile));
-    const byHook = ({ mobile }) => server.token({ grant_type: 'numbered', mobile }, { client: 'hooked' });
-    const byEmail = async ({ username }) => server.emailGrant(await server.emailCode(`${username}@example.com`));
-    const byTap = ({ mobile, username: openid }) =>
-      server.token({
-        grant_type: 'openid',
-        providerId: 'mini',
-        code: wechat.codeFor({ openid }, 'wx-web'),
-        phoneCode: wechat.phoneCodeFor({ openid, appid: 'wx-web', purePhoneNumber: mobile.slice(3) }),
-      });
-    for (const signIn of [byCode, byHook, byEmail, byTap]) {
+  const byCode = async ({ mobile }) => server.smsGrant(await server.smsCode(mobile));
+  const byHook = ({ mobile }) => server.token({ grant_type: 'numbered', mobile }, { client: 'hooked' });
+  const byEmail = async ({ username }) => server.emailGrant(await server.emailCode(`${username}@example.com`));
+  const byTap = ({ mobile, username: openid }) =>
+    server.token({
+      grant_type: 'openid',
+      providerId: 'mini',
+      code: wechat.codeFor({ openid }, 'wx-web'),
+      phoneCode: wechat.phoneCodeFor({ openid, appid: 'wx-web', purePhoneNumber: mobile.slice(3) }),
+    });
+  const BY_CONTACT = {
+    'an SMS code': byCode,
+    "a hook's number": byHook,
+    'an email code': byEmail,
+    "WeChat's number": byTap,
+  };
+  for (const [way, signIn] of Object.entries(BY_CONTACT)) {
+    it(`is not reached by ${way} once the directory has taken the number and address away`, async () => {
       const [kept, moved] = [await signedIn(), await signedIn()];
       for (const { user_id, username } of [kept, moved]) {
         const user = await server.stores.directory.users.findById(String(user_id));
@@ -148,12 +179,15 @@ describe('a user of the directory', () => {
       ok(await signIn(kept));
       refused(await signIn(moved), 400, 'code_invalid');
       expect(await server.stores.directory.identities.listFor(String(moved.user_id))).to.eql([]);
-    }
-  });
+    });
+  }
 
-  it('cannot change what the directory would change back, and can verify its address', async () => {
-    const person = await signedIn();
-    await slapd.set(person, { mail: 'Mine@example.com' });
+  describe('in the account API', () => {
+    let person;
+    before(async () => {
+      person = await signedIn();
+      await slapd.set(person, { mail: 'Mine@example.com' });
+    });
     const put = (path, { deviceId, ...form }, method = 'PUT') =>
       server.call(`/account/api/${path}`, {
         method,
@@ -161,50 +195,86 @@ describe('a user of the directory', () => {
         form,
         headers: deviceId && { deviceId },
       });
-    refused(await put('profile', { nickname: 'Mine' }, 'PATCH'), 400, 'ldap_field');
-    refused(await put('mobile', await server.smsCode(newMobile(), { purpose: 'mobile' })), 400, 'ldap_field');
-    refused(await put('email', await server.emailCode('other@example.com', { purpose: 'email' })), 400, 'ldap_field');
-    ok(await put('email', await server.emailCode('mine@example.com', { purpose: 'email' })));
-    expect(ok(await server.call('/account/api/profile', { bearer: person.access_token })).email_verified).to.equal(
-      true,
-    );
+
+    it('cannot change what the directory would change back', async () => {
+      refused(await put('profile', { nickname: 'Mine' }, 'PATCH'), 400, 'ldap_field');
+      refused(await put('mobile', await server.smsCode(newMobile(), { purpose: 'mobile' })), 400, 'ldap_field');
+      refused(await put('email', await server.emailCode('other@example.com', { purpose: 'email' })), 400, 'ldap_field');
+    });
+
+    it("can verify the directory's address", async () => {
+      ok(await put('email', await server.emailCode('mine@example.com', { purpose: 'email' })));
+      const profile = ok(await server.call('/account/api/profile', { bearer: person.access_token }));
+      expect(profile.email_verified).to.equal(true);
+    });
   });
 
-  it('can have no password set or reset here', async () => {
-    const { username, mobile, access_token: bearer } = await signedIn();
-    const password = 'a local password';
-    refused(
-      await server.call('/account/api/password', { method: 'PUT', bearer, form: { password } }),
-      400,
-      'ldap_password',
-    );
+  const password = 'a local password';
+
+  it('can set no password here', async () => {
+    const { username, access_token: bearer } = await signedIn();
+    const answer = await server.call('/account/api/password', { method: 'PUT', bearer, form: { password } });
+    refused(answer, 400, 'ldap_password');
+    refused(await server.password(username, { password }), 400, 'bad_credentials');
+  });
+
+  it('can reset no password here', async () => {
+    const { username, mobile } = await signedIn();
     const { deviceId, ...code } = await server.smsCode(mobile, { purpose: 'reset' });
-    refused(
-      await server.call('/user/reset', { client: 'own', headers: { deviceId }, form: { ...code, password } }),
-      400,
-      'ldap_password',
-    );
+    const form = { ...code, password };
+    refused(await server.call('/user/reset', { client: 'own', headers: { deviceId }, form }), 400, 'ldap_password');
+    refused(await server.password(username, { password }), 400, 'bad_credentials');
+  });
+
+  it('cannot have their password expired by a command', async () => {
+    const { username } = await signedIn();
     expect(await cliFails(server.home, ['users', 'edit', username, '--password-expired'])).to.include(
       "the directory's",
     );
-    refused(await server.password(username, { password }), 400, 'bad_credentials');
+  });
+
+  it('is offered no new password on the account page', async () => {
     const visitor = createVisitor();
-    await codeFor(server, { username }, {}, visitor);
+    await codeFor(server, await signedIn(), {}, visitor);
     expect((await visitor.open(`${server.issuer}/account`)).dom.querySelector('[name=password]')).to.equal(null);
   });
 
-  it('gets 503 while it hangs or is down, loses nothing, and keeps no local user out', async () => {
-    const [person, local] = [await signedIn({ client: 'rotating' }), await server.addUser()];
+  describe('while it hangs, and then is down @slow', () => {
+    const answers = [];
+    const localAnswers = [];
+    let person;
     const refresh = () => server.refresh(person.refresh_token, { client: 'rotating' });
-    for (const fail of [() => freeze(slapd.process.child.pid), () => slapd.process.stop()]) {
-      await fail();
-      const tries = [server.password(person.username), refresh(), server.smsGrant(await server.smsCode(person.mobile))];
-      ok(await server.password(local.username));
-      for (const answer of await Promise.all(tries)) refused(answer, 503, 'ldap');
-    }
-    await slapd.start();
-    ok(await refresh());
-    expect(server.log()).not.to.include(PASSWORD);
+    before(async () => {
+      person = await signedIn({ client: 'rotating' });
+      const local = await server.addUser();
+      for (const fail of [() => freeze(slapd.process.child.pid), () => slapd.process.stop()]) {
+        await fail();
+        const tries = [
+          server.password(person.username),
+          refresh(),
+          server.smsGrant(await server.smsCode(person.mobile)),
+        ];
+        localAnswers.push(await server.password(local.username));
+        answers.push(...(await Promise.all(tries)));
+      }
+      await slapd.start();
+    });
+
+    it('gets 503', () => {
+      for (const answer of answers) refused(answer, 503, 'ldap');
+    });
+
+    it('keeps no local user out', () => {
+      for (const answer of localAnswers) ok(answer);
+    });
+
+    it('keeps their refresh token', async () => {
+      ok(await refresh());
+    });
+
+    it('does not have their password logged', () => {
+      expect(server.log()).not.to.include(PASSWORD);
+    });
   });
 
   it('is shut out once the setting is gone', () =>

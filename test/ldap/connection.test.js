@@ -30,11 +30,17 @@ describe('the connection to a directory', () => {
     return { ...answer, heard: String(Buffer.concat(heard)) };
   }
 
-  it('is plain only on loopback, and else has StartTLS before any password', async () => {
+  it('is plain on loopback with no CA', async () => {
     expect((await overheard('localhost', { ca: undefined })).heard).to.include(PASSWORD);
+  });
+
+  it('has StartTLS before any password, once a CA is named', async () => {
     const secured = await overheard('localhost');
     ok(secured);
     expect(secured.heard).not.to.match(/horse|service password/);
+  });
+
+  it('has StartTLS for any other host', () => {
     expect(ldapTransport({ url: 'ldap://dc.example.com' })).to.equal('start-tls');
   });
 
@@ -46,6 +52,9 @@ describe('the connection to a directory', () => {
       refused(answer, 503, 'ldap');
       expect(answer.heard).not.to.match(/horse|service password/);
     }
+  });
+
+  it('refuses such a certificate over ldaps too', async () => {
     for (const more of [{ url: `ldaps://127.0.0.1:${slapd.tlsPort}` }, { ca: undefined }])
       await withServer({ settings: { ldap: slapd.settings(more) } }, async (server) =>
         refused(await server.password('ann'), 503, 'ldap'),
@@ -54,7 +63,7 @@ describe('the connection to a directory', () => {
 
   const homeWith = (more) => makeHome({ settings: { ldap: slapd.settings(more) } });
 
-  it('is tried by menshen check, which warns of a group that it cannot see', async () => {
+  it('makes menshen check warn of a group that it cannot see', async () => {
     const { code, stdout, stderr } = await cli(homeWith({ groups: { [`cn=typo,${BASE}`]: 'ROLE_OPS' } }), ['check']);
     expect([code, /cn=typo.*cannot see/.test(stdout + stderr)]).to.eql([0, true]);
   });

@@ -30,22 +30,39 @@ describe('signing in with a password from LDAP', () => {
   const stored = (username) => server.stores.directory.users.findByUsername('1', username);
   const wrong = (username) => server.password(username, { password: 'wrong' });
 
-  it('makes the user at the first sign-in, with groups as roles and no password', async () => {
+  describe('for the first time', () => {
     const mobile = newMobile();
-    const person = await slapd.addPerson({ uid: '张三', mail: 'zhang@example.com', mobile: mobile.slice(3) });
-    await slapd.set({ dn: OPS }, { member: person.dn });
-    await slapd.set({ dn: STAFF }, { memberUid: [] });
-    const { access_token, user_id } = ok(await server.password('张三'));
-    expect((await server.introspect(access_token)).authorities).to.eql(['ROLE_OPS']);
-    expect(await stored('张三')).to.include({
-      nickname: person.cn,
-      email: 'zhang@example.com',
-      emailVerified: false,
-      mobile,
-      passwordHash: null,
+    let person;
+    let tokens;
+    before(async () => {
+      person = await slapd.addPerson({ uid: '张三', mail: 'zhang@example.com', mobile: mobile.slice(3) });
+      await slapd.set({ dn: OPS }, { member: person.dn });
+      await slapd.set({ dn: STAFF }, { memberUid: [] });
+      tokens = ok(await server.password('张三'));
     });
-    for (const name of ['ZHANG@example.com', mobile]) expect(ok(await server.password(name)).user_id).to.equal(user_id);
-    expect(ok(await exchange(server, await codeFor(server, person))).user_id).to.equal(user_id);
+
+    it('makes a user from the entry, with no password', async () => {
+      expect(await stored('张三')).to.include({
+        nickname: person.cn,
+        email: 'zhang@example.com',
+        emailVerified: false,
+        mobile,
+        passwordHash: null,
+      });
+    });
+
+    it('gives their groups as roles', async () => {
+      expect((await server.introspect(tokens.access_token)).authorities).to.eql(['ROLE_OPS']);
+    });
+
+    it('makes the user whom their address and number then reach', async () => {
+      for (const name of ['ZHANG@example.com', mobile])
+        expect(ok(await server.password(name)).user_id).to.equal(tokens.user_id);
+    });
+
+    it('makes the user whom the pages then reach', async () => {
+      expect(ok(await exchange(server, await codeFor(server, person))).user_id).to.equal(tokens.user_id);
+    });
   });
 
   it('makes nobody for a wrong or empty password, which this server takes as a bind', async () => {
@@ -84,58 +101,97 @@ describe('signing in with a password from LDAP', () => {
     }
   });
 
-  it('asks for the captcha, and keeps to its tenant', () =>
-    withServer({ settings: { captcha: { grant: 'always' }, ldap: slapd.settings({ tenant: 2 }) } }, async (other) => {
+  describe('into tenant 2, behind a captcha', () => {
+    const other = useServer(() => ({
+      settings: { captcha: { grant: 'always' }, ldap: slapd.settings({ tenant: 2 }) },
+    }));
+    let username;
+    before(async () => {
       await other.stores.organization.addTenant('2', 'Office', {});
-      const { username } = await slapd.addPerson();
+      ({ username } = await slapd.addPerson());
+    });
+
+    it('asks for the captcha', async () => {
+      refused(await other.password(username, { tenant_id: 2 }), 400, 'captcha_required');
+    });
+
+    it('keeps to its tenant', async () => {
       async function solved(tenant_id) {
         const { deviceId, imageCode } = await other.captcha();
         return other.password(username, { imageCode, tenant_id }, { headers: { deviceId } });
       }
-      refused(await other.password(username, { tenant_id: 2 }), 400, 'captcha_required');
       refused(await solved(1), 400, 'bad_credentials');
       expect(ok(await solved(2)).tenant_id).to.equal(2);
-    }));
-
-  it('never takes a local user over, until an administrator links the two', async () => {
-    const local = await server.addUser({ password: 'a local password' });
-    await slapd.addPerson({ uid: local.username, mail: 'other@example.com' });
-    refused(await server.password(local.username), 400, 'bad_credentials');
-    refused(await server.password('other@example.com'), 409, 'ldap_name_taken');
-    const { access_token } = ok(await server.password(local.username, { password: 'a local password' }));
-
-    const { id } = await server.stores.ldap.server.findByName(local.username);
-    await cliJson(server.home, ['users', 'edit', local.username, '--ldap-entry-id', `{${id.toUpperCase()}}`]);
-    expect((await server.me(access_token)).status).to.equal(401);
-    refused(await server.password(local.username, { password: 'a local password' }), 400, 'bad_credentials');
-    expect(String(ok(await server.password(local.username)).user_id)).to.equal(local.id);
+    });
   });
 
-  it("follows a renamed entry, and gives no one a former holder's account", async () => {
-    const first = await slapd.addPerson({ uid: 'lee' });
-    const { user_id } = ok(await server.password('lee'));
-    await slapd.set(first, { uid: 'lee.old' });
-    const second = await slapd.addPerson({ uid: 'lee' });
-    expect(ok(await server.password('lee')).user_id).not.to.equal(user_id);
-    expect(ok(await server.password('lee.old')).user_id).to.equal(user_id);
+  describe('under the name of a local user', () => {
+    const password = 'a local password';
+    let local;
+    before(async () => {
+      local = await server.addUser({ password });
+      await slapd.addPerson({ uid: local.username, mail: 'other@example.com' });
+    });
 
-    await slapd.remove(second);
-    await slapd.addPerson({ uid: 'lee' });
-    refused(await server.password('lee'), 409, 'ldap_name_taken');
+    it('does not take that user over', async () => {
+      refused(await server.password(local.username), 400, 'bad_credentials');
+      refused(await server.password('other@example.com'), 409, 'ldap_name_taken');
+      ok(await server.password(local.username, { password }));
+    });
+
+    it('replaces their own way in once an administrator links the two', async () => {
+      const { access_token } = ok(await server.password(local.username, { password }));
+      const { id } = await server.stores.ldap.server.findByName(local.username);
+      await cliJson(server.home, ['users', 'edit', local.username, '--ldap-entry-id', `{${id.toUpperCase()}}`]);
+      expect((await server.me(access_token)).status).to.equal(401);
+      refused(await server.password(local.username, { password }), 400, 'bad_credentials');
+      expect(String(ok(await server.password(local.username)).user_id)).to.equal(local.id);
+    });
   });
 
-  it("keeps an administrator's roles, and drops a number that it cannot have", async () => {
-    const [person, other] = [await slapd.addPerson({ mobile: newMobile() }), await server.addUser()];
+  describe('after an entry was renamed, and another took its name', () => {
+    let second;
+    let firstId;
+    let secondId;
+    before(async () => {
+      const first = await slapd.addPerson({ uid: 'lee' });
+      firstId = ok(await server.password('lee')).user_id;
+      await slapd.set(first, { uid: 'lee.old' });
+      second = await slapd.addPerson({ uid: 'lee' });
+      secondId = ok(await server.password('lee')).user_id;
+    });
+
+    it('makes a new user for the new entry', () => {
+      expect(secondId).not.to.equal(firstId);
+    });
+
+    it('follows the renamed entry', async () => {
+      expect(ok(await server.password('lee.old')).user_id).to.equal(firstId);
+    });
+
+    it("gives no one a removed entry's account", async () => {
+      await slapd.remove(second);
+      await slapd.addPerson({ uid: 'lee' });
+      refused(await server.password('lee'), 409, 'ldap_name_taken');
+    });
+  });
+
+  it('keeps the roles that an administrator gave, but for those that follow a group', async () => {
+    const person = await slapd.addPerson();
     ok(await server.password(person.username));
     await server.stores.accounts.change(await stored(person.username), { authorities: ['ROLE_OWN', 'ROLE_OPS'] }, {});
     await slapd.set({ dn: STAFF }, { memberUid: person.username });
+    ok(await server.password(person.username));
+    expect((await stored(person.username)).authorities).to.eql(['ROLE_OWN', 'ROLE_STAFF']);
+  });
+
+  it('drops a number or address that the user cannot have', async () => {
+    const person = await slapd.addPerson({ mobile: newMobile() });
+    const other = await server.addUser();
+    ok(await server.password(person.username));
     await slapd.set(person, { mobile: other.mobile, mail: 'no address' });
     ok(await server.password(person.username));
-    expect(await stored(person.username)).to.deep.include({
-      authorities: ['ROLE_OWN', 'ROLE_STAFF'],
-      mobile: null,
-      email: null,
-    });
+    expect(await stored(person.username)).to.include({ mobile: null, email: null });
   });
 
   it("names a user by Active Directory's objectGUID, as Windows shows it", async () => {
@@ -147,17 +203,25 @@ describe('signing in with a password from LDAP', () => {
   });
 
   describeOn(DATABASES, 'many first sign-ins at once', (backend) => {
-    it('make one user, who stays the same through an export', () =>
-      withServer({ backend, settings: { ldap: slapd.settings() } }, async (first) => {
-        const { username } = await slapd.addPerson();
-        const answers = await times(4, () => first.password(username));
-        expect([tally(answers), new Set(answers.map(({ body }) => body.user_id)).size]).to.eql([{ ok: 4 }, 1]);
-        const file = `${first.home}/users.csv`;
-        await cli(first.home, ['users', 'export', file]);
-        await withServer({ settings: { ldap: slapd.settings() } }, async (second) => {
-          await cliJson(second.home, ['users', 'import', file]);
-          expect(ok(await second.password(username, { password: PASSWORD })).user_id).to.equal(answers[0].body.user_id);
-        });
-      }));
+    const first = useServer(() => ({ backend, settings: { ldap: slapd.settings() } }));
+    let username;
+    let answers;
+    before(async () => {
+      ({ username } = await slapd.addPerson());
+      answers = await times(4, () => first.password(username));
+    });
+
+    it('make one user', () => {
+      expect([tally(answers), new Set(answers.map(({ body }) => body.user_id)).size]).to.eql([{ ok: 4 }, 1]);
+    });
+
+    it('make a user who stays the same through an export', async () => {
+      const file = `${first.home}/users.csv`;
+      await cli(first.home, ['users', 'export', file]);
+      await withServer({ settings: { ldap: slapd.settings() } }, async (second) => {
+        await cliJson(second.home, ['users', 'import', file]);
+        expect(ok(await second.password(username, { password: PASSWORD })).user_id).to.equal(answers[0].body.user_id);
+      });
+    });
   });
 });

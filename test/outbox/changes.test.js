@@ -225,21 +225,32 @@ describe("an import's changes", () => {
 describe('a change that waits too long for SQLite', () => {
   const server = useServer({ clients: CLIENTS, settings: UNTHROTTLED });
 
-  it('gets 503 and does not happen later, and its retry ends the tokens', async () => {
-    const admin = await administratorOf(server);
+  let admin;
+  let accessToken;
+  let answer;
+  const takeAway = () => admin('PATCH /roles/clerk', { permissions: [] });
+  before(async () => {
+    admin = await administratorOf(server);
     ok(await admin('POST /roles', { name: 'clerk', permissions: ['pay'] }), 201);
-    const { access_token } = await server.signedIn({ authorities: ['clerk'] });
-    const takeAway = () => admin('PATCH /roles/clerk', { permissions: [] });
+    accessToken = (await server.signedIn({ authorities: ['clerk'] })).access_token;
     ok(await admin('GET /audit'));
 
     // The writer lets go as soon as the answer has come, while the change may still be waiting for its turn.
-    const answer = await withSql(server.stores, (knex) => knex.transaction(takeAway));
-    refused(answer, 503, 'database');
+    answer = await withSql(server.stores, (knex) => knex.transaction(takeAway));
     await sleep(1000);
-    expect(ok(await admin('GET /roles/clerk')).permissions).to.eql(['pay']);
+  });
 
+  it('gets 503', () => {
+    refused(answer, 503, 'database');
+  });
+
+  it('does not happen later', async () => {
+    expect(ok(await admin('GET /roles/clerk')).permissions).to.eql(['pay']);
+  });
+
+  it('ends the tokens when it is retried', async () => {
     ok(await takeAway());
-    refused(await server.me(access_token), 401, 'token_invalid');
+    refused(await server.me(accessToken), 401, 'token_invalid');
   });
 });
 

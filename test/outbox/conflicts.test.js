@@ -1,7 +1,7 @@
 // Two changes that meet never lose one in silence.
 import { expect } from 'chai';
 import { consoleOf, send } from '../console/support.js';
-import { DATABASES, describeOn, POSTGRES } from '../support/backends.js';
+import { DATABASES, describeAlwaysOn, describeOn, POSTGRES } from '../support/backends.js';
 import { cli, cliJson } from '../support/cli.js';
 import { withSql } from '../support/dump.js';
 import { CLIENTS, webClient, writeFiles } from '../support/home.js';
@@ -10,7 +10,7 @@ import { UNTHROTTLED, useServer } from '../support/server.js';
 
 const outcomeOf = (promise) => promise.then(() => 'done').catch(({ reason }) => reason);
 
-describeOn(DATABASES, 'two changes that meet', (backend) => {
+describeAlwaysOn(DATABASES, 'two changes that meet', (backend) => {
   const server = useServer({ backend, settings: { ...UNTHROTTLED, admin: { console: true, editClients: true } } });
   let open;
   before(async () => {
@@ -44,7 +44,7 @@ describeOn(DATABASES, 'two changes that meet', (backend) => {
     },
   };
   for (const [name, read] of Object.entries(RECORDS)) {
-    it(`leave one winner, and refuse the others: ${name}`, async () => {
+    it(`leave exactly one winner: ${name}`, async () => {
       const change = await read(server.stores);
       const outcomes = await times(3, (index) => outcomeOf(change(`value${index}`)));
       expect(outcomes).to.have.members(['done', 'changed_meanwhile', 'changed_meanwhile']);

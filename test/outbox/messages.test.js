@@ -157,12 +157,12 @@ describe('a notice', () => {
     },
   });
 
-  it('is sent once the mail server is back, however often it has failed', async () => {
+  it('is sent once the mail server is back, however often it has failed @slow', async () => {
     const { user, access_token: bearer } = await server.signedIn(verifiedEmail(), { client: 'own' });
     mail.isDown = true;
     const form = { password: 'a password of my own' };
     ok(await server.call('/account/api/password', { method: 'PUT', bearer, form }), 204);
-    // More tries than a mailbox gets notices in an hour.
+    // More tries than a mailbox gets notices in an hour. The server makes one a second.
     await eventually(async () => {
       await server.stores.database.jobs.retry({});
       const [{ attempts }] = await jobsIn(server.stores);

@@ -1,12 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { expect } from 'chai';
 import { Webhook } from 'standardwebhooks';
+import { LEASE_MS } from '../../src/outbox/runner.ts';
 import { DELIVER } from '../../src/webhooks/webhooks.ts';
 import { consoleOf } from '../console/support.js';
 import { raw, silence, useStandIn } from '../stand-ins/stand-in.js';
 import { ok, refused } from '../support/api.js';
-import { DATABASES, describeOn, EVERY_BACKEND } from '../support/backends.js';
+import { DATABASES, describeOn, EVERY_BACKEND, readySettings } from '../support/backends.js';
 import { cli, cliFails, cliJson, serve } from '../support/cli.js';
+import { passTime } from '../support/clock.js';
 import { withSql } from '../support/dump.js';
 import { appClient, makeHome } from '../support/home.js';
 import { addFailedDelivery, jobsIn, withoutTable } from '../support/jobs.js';
@@ -78,7 +80,7 @@ describeOn(EVERY_BACKEND, 'webhooks', (backend) => {
     await eventually(() => about(receiver, user).some(({ event }) => event.type === 'user.removed'));
   });
 
-  it('send batched events too, and only the types that are asked for', async () => {
+  it('send the batched events of the types that are asked for', async () => {
     const { user } = await server.signedIn();
     refused(await server.password(user.username, { password: 'wrong' }), 400, 'bad_credentials');
     await eventually(() => about(receiver, user).length === 2);
@@ -86,9 +88,10 @@ describeOn(EVERY_BACKEND, 'webhooks', (backend) => {
     expect((await jobsIn(server.stores)).map(({ label }) => label)).not.to.include('signin.succeeded');
   });
 
-  it('try again after about five seconds, with the same id and body', async () => {
+  it('send the same delivery again after about five seconds', async () => {
     const { user, request, delivery } = await failWith(raw(500, ''));
     expect(delivery.dueAt - delivery.createdAt).to.be.at.least(5000);
+    await passTime((delivery.dueAt - Date.now()) / 1000, server);
     await eventually(() => about(receiver, user).length === 2);
     const [, again] = about(receiver, user);
     expect([again.headers['webhook-id'], again.body]).to.eql([request.headers['webhook-id'], request.body]);
@@ -105,28 +108,44 @@ describeOn(EVERY_BACKEND, 'webhooks', (backend) => {
     expect(delivery.dueAt - delivery.createdAt).to.be.within(3_600_000, 3_700_000);
   });
 
-  it('stop at 410, and are listed as failed until they are retried', async () => {
-    const { user, delivery } = await failWith(raw(410, ''));
+  it('are listed as failed after a 410', async () => {
+    const { delivery } = await failWith(raw(410, ''));
     const [listed] = await cliJson(server.home, ['webhooks', 'list', '--state', 'failed']);
     expect(listed).to.include({
       id: delivery.id,
       url: `${receiver.url}/hooks`,
       last_error: 'the endpoint answered 410',
     });
+  });
 
+  it('are retried by a command', async () => {
+    const { user, delivery } = await failWith(raw(410, ''));
     await cliJson(server.home, ['webhooks', 'retry', delivery.id]);
     await eventually(() => about(receiver, user).length === 2);
   });
 
-  it('are listed and retried through the admin API', async () => {
-    const { access_token: bearer } = await server.signedIn({ authorities: ['ROLE_ADMIN'] }, { client: 'console' });
-    const { request, delivery } = await failWith(raw(410, ''));
-    const path = '/admin/api/webhooks/deliveries';
+  const path = '/admin/api/webhooks/deliveries';
+
+  async function adminToken() {
+    const { user, access_token } = await server.signedIn({ authorities: ['ROLE_ADMIN'] }, { client: 'console' });
+    // Or the administrator's own event could be the one that fails.
+    await firstAbout(receiver, user);
+    return access_token;
+  }
+
+  it('are listed through the admin API', async () => {
+    const bearer = await adminToken();
+    await addFailedDelivery(server.stores);
+    const { delivery } = await failWith(raw(410, ''));
     const first = ok(await server.call(`${path}?limit=1`, { bearer }));
     const second = ok(await server.call(`${path}?limit=1&cursor=${first.next_cursor}`, { bearer }));
     expect(first.items[0]).to.include({ id: delivery.id, type: 'user.created', state: 'failed', attempts: 1 });
     expect(second.items[0].id).not.to.equal(delivery.id);
+  });
 
+  it('are retried through the admin API, until they have been delivered', async () => {
+    const bearer = await adminToken();
+    const { request, delivery } = await failWith(raw(410, ''));
     const retry = () => server.call(`${path}/${delivery.id}/retry`, { method: 'POST', bearer });
     ok(await retry(), 204);
     await eventually(async () => (await deliveryOf(request)).sealed === null);
@@ -166,12 +185,24 @@ describe("a webhook's endpoint", () => {
   const endpoint = (path, more) => ({ url: receiver.url + path, secret: SECRET, ...more });
   const withEndpoints = (webhooks, test) => withServer({ settings: { webhooks } }, test);
 
-  it('that hangs holds up no other, and gets four requests at a time', () =>
-    withEndpoints([endpoint('/dead'), endpoint('/hooks')], async (server) => {
-      const users = await times(12, () => server.addUser());
+  describe('that hangs', () => {
+    const server = useServer(() => ({ settings: { webhooks: [endpoint('/dead'), endpoint('/hooks')] } }));
+    let users;
+    before(async () => {
+      // Earlier servers gave the same ids to their users.
+      receiver.requests.length = 0;
+      users = await times(12, () => server.addUser());
+    });
+
+    it('holds up no other', async () => {
+      for (const user of users) await firstAbout(receiver, user);
+    });
+
+    it('gets four requests at a time', async () => {
       for (const user of users) await firstAbout(receiver, user);
       expect(users.flatMap((user) => about(receiver, user, '/dead'))).to.have.length.within(1, 4);
-    }));
+    });
+  });
 
   it('gets an event again whose sender was killed', async () => {
     const home = makeHome({ settings: { webhooks: [endpoint('/hooks')] } });
@@ -184,6 +215,7 @@ describe("a webhook's endpoint", () => {
     await node.stop('SIGKILL');
 
     receiver.override = undefined;
+    await passTime(LEASE_MS / 1000);
     await withServer({ home }, () => eventually(() => about(receiver, user).length === 2));
   });
 
@@ -300,7 +332,7 @@ describe('the oldest job that waits', () => {
 describeOn(DATABASES, 'retrying deliveries', (backend) => {
   let stores;
   before(async () => {
-    stores = await openHome(makeHome({ settings: await backend.settings() }));
+    stores = await openHome(makeHome({ settings: await readySettings(backend) }));
   });
   after(() => stores.close());
 

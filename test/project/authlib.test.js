@@ -16,25 +16,27 @@ describe("Python's Authlib", () => {
     clients: [webClient('python', { client_secret: SECRET, grant_types })],
   });
 
-  it('discovers, signs in, refreshes, inspects and revokes', async function () {
+  let user;
+  let seen;
+  before(async function () {
     const isInstalled = existsSync(PYTHON) && (await run(PYTHON, ['-c', 'import authlib, requests'])).code === 0;
     if (!isInstalled) lacking(this, 'Authlib', 'python3-authlib python3-requests');
 
-    const { id, username } = await server.addUser();
+    user = await server.addUser();
     const env = { AUTHLIB_INSECURE_TRANSPORT: '1', LC_ALL: 'C.UTF-8' };
     const { code, stdout, stderr } = await run(
       PYTHON,
-      [`${ROOT}test/project/authlib_client.py`, server.issuer, CALLBACK, SECRET, username, PASSWORD],
+      [`${ROOT}test/project/authlib_client.py`, server.issuer, CALLBACK, SECRET, user.username, PASSWORD],
       { env },
     );
     expect(code, stderr).to.equal(0);
-    expect(JSON.parse(stdout)).to.eql({
-      sub: id,
-      userinfo: username,
-      active: true,
-      after_revoking: 401,
-      password: username,
-      own_token: 'Bearer',
-    });
+    seen = JSON.parse(stdout);
   });
+
+  it('signs a user in', () => expect(seen.sub).to.equal(user.id));
+  it('reads userinfo', () => expect(seen.userinfo).to.equal(user.username));
+  it('inspects a token', () => expect(seen.active).to.equal(true));
+  it('revokes a token', () => expect(seen.after_revoking).to.equal(401));
+  it('uses the password grant', () => expect(seen.password).to.equal(user.username));
+  it('gets a token of its own', () => expect(seen.own_token).to.equal('Bearer'));
 });

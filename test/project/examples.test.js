@@ -38,18 +38,32 @@ describe('the examples', () => {
     expect(page.html).to.equal(`Hello, ${user.username} of tenant 1.`);
   });
 
-  it('api guards its routes', async () => {
-    const [example, { user, access_token: bearer }] = [start('api', 'api'), await server.signedIn()];
-    await printed(example, 'Listening');
-    const { call } = apiAt(`http://127.0.0.1:${port}`);
-    expect(ok(await call('/orders', { bearer }))).to.eql({ tenant_id: 1, username: user.username });
-    refused(await call('/reports', { bearer }), 403, 'insufficient_scope');
-    const { deviceId, ...json } = await server.smsCode(user.mobile, { purpose: 'verify' });
-    expect(ok(await call('/pay/7', { bearer, json, headers: { deviceId } }))).to.eql({
-      order: '7',
-      confirmedBy: user.mobile,
+  describe('api', () => {
+    let example;
+    let call;
+    let user;
+    let bearer;
+    before(async () => {
+      example = start('api', 'api');
+      ({ user, access_token: bearer } = await server.signedIn());
+      ({ call } = apiAt(`http://127.0.0.1:${port}`));
+      await printed(example, 'Listening');
     });
-    await example.stop();
+    after(() => example?.stop());
+
+    it('knows whose token it is given', async () => {
+      expect(ok(await call('/orders', { bearer }))).to.eql({ tenant_id: 1, username: user.username });
+    });
+
+    it('refuses a token that lacks what a route requires', async () => {
+      refused(await call('/reports', { bearer }), 403, 'insufficient_scope');
+    });
+
+    it('has a payment confirmed by SMS', async () => {
+      const { deviceId, ...json } = await server.smsCode(user.mobile, { purpose: 'verify' });
+      const payment = ok(await call('/pay/7', { bearer, json, headers: { deviceId } }));
+      expect(payment).to.eql({ order: '7', confirmedBy: user.mobile });
+    });
   });
 
   async function typeCode(example) {
@@ -72,42 +86,58 @@ describe('the examples', () => {
     const username = await typeCode(first);
     await printed(byOpenId(), `Signed in as ${username}`);
   });
+});
 
-  it('hooks adds a field, a hash format and a grant, encrypts, and hears of a lockout', async () => {
-    const [kioskKey, portalKey] = [randomBytes(32), randomBytes(32)];
-    const settings = { hooks: `${ROOT}examples/hooks.js`, lockout: { failures: 1 } };
+describe('the example hooks', () => {
+  const kioskKey = randomBytes(32);
+  const portalKey = randomBytes(32);
+  let stores;
+  let server;
+  before(async () => {
     const home = makeHome({
-      settings,
+      settings: { hooks: `${ROOT}examples/hooks.js`, lockout: { failures: 1 } },
       clients: [appClient('kiosk'), appClient('portal', { grant_types: ['portal'] })],
     });
-    const stores = await openHome(home);
-    const { id, username } = await stores.addUser({ authorities: ['ROLE_PAID'] });
-    await stores.directory.users
-      .update(id, { passwordHash: `{sha512}${hash('sha512', 'old one')}` })
-      .finally(stores.close);
-    const own = await serve(home, { KIOSK_KEY: kioskKey.toString('hex'), PORTAL_KEY: portalKey.toString('hex') });
+    stores = await openHome(home);
+    server = await serve(home, { KIOSK_KEY: kioskKey.toString('hex'), PORTAL_KEY: portalKey.toString('hex') });
+  });
+  after(() => Promise.all([server?.stop(), stores?.close()]));
 
-    const sealed = Buffer.from(
-      ok(await own.password(username, { password: 'old one' }, { client: 'kiosk' })).encrypted,
-      'base64',
-    );
+  it('add a field', async () => {
+    const { username } = await stores.addUser({ authorities: ['ROLE_PAID'] });
+    expect(ok(await server.password(username))).to.include({ plan: 'paid' });
+  });
+
+  it('add a hash format', async () => {
+    const { id, username } = await stores.addUser();
+    await stores.directory.users.update(id, { passwordHash: `{sha512}${hash('sha512', 'old one')}` });
+    ok(await server.password(username, { password: 'old one' }));
+  });
+
+  it("encrypt the kiosk's answer", async () => {
+    const { username } = await stores.addUser({ authorities: ['ROLE_PAID'] });
+    const sealed = Buffer.from(ok(await server.password(username, {}, { client: 'kiosk' })).encrypted, 'base64');
     const decipher = createDecipheriv('aes-256-gcm', kioskKey, sealed.subarray(0, 12)).setAuthTag(sealed.subarray(-16));
-    expect(JSON.parse(Buffer.concat([decipher.update(sealed.subarray(12, -16)), decipher.final()]))).to.include({
-      username,
-      plan: 'paid',
-    });
+    const answer = JSON.parse(Buffer.concat([decipher.update(sealed.subarray(12, -16)), decipher.final()]));
+    expect(answer).to.include({ username, plan: 'paid' });
+  });
 
+  it("add a grant type that takes only the portal's key", async () => {
+    const { username } = await stores.addUser();
     async function byPortal(key) {
       const assertion = await new SignJWT({ sub: username, aud: 'menshen:1' })
         .setProtectedHeader({ alg: 'HS256' })
         .setIssuedAt()
         .sign(key);
-      return own.token({ grant_type: 'portal', assertion }, { client: 'portal' });
+      return server.token({ grant_type: 'portal', assertion }, { client: 'portal' });
     }
     ok(await byPortal(portalKey));
     refused(await byPortal(kioskKey), 400, 'bad_credentials');
-    await own.password(username, { password: 'wrong' });
-    await own.stop();
-    expect(own.stderr).to.include(`keeps guessing at user ${id}`);
+  });
+
+  it('hear of a lockout', async () => {
+    const { id, username } = await stores.addUser();
+    await server.password(username, { password: 'wrong' });
+    await eventually(() => server.stderr.includes(`keeps guessing at user ${id}`));
   });
 });

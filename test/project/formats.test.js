@@ -7,7 +7,7 @@ import { loadSettings } from '../../src/config/home.ts';
 import { createLogger } from '../../src/log.ts';
 import { createVault } from '../../src/state/vault.ts';
 import { ok } from '../support/api.js';
-import { DATABASES, describeOn } from '../support/backends.js';
+import { DATABASES, describeAlwaysOn } from '../support/backends.js';
 import { ROOT } from '../support/cli.js';
 import { withSql } from '../support/dump.js';
 import { makeHome } from '../support/home.js';
@@ -47,7 +47,7 @@ describe('stored formats', () => {
   });
 });
 
-describeOn(DATABASES, 'a database at its first migration', (backend) => {
+describeAlwaysOn(DATABASES, 'a database at its first migration', (backend) => {
   it('opens with its user and its tokens', async () => {
     const home = makeHome({ settings: await backend.settings() });
     const [iat, exp] = [1_700_000_000, 4_000_000_000];

@@ -69,10 +69,13 @@ describe('imports', () => {
     ...new Set(imports.filter(({ target }) => pattern.test(target)).map(({ file }) => file)),
   ];
 
-  it('keep HTTP out of the logic, and drivers inside the adapters', () => {
+  it('keep HTTP out of the logic', () => {
     expect(
       usersOf(/^(koa|@koa|oidc-provider)/).filter((file) => [...LOGIC, 'transfer', 'adapters'].includes(partOf(file))),
     ).to.eql([]);
+  });
+
+  it('keep drivers inside the adapters', () => {
     expect([...new Set(usersOf(/^(knex|ioredis|ldapts)$/).map(partOf))]).to.eql(['adapters']);
   });
 

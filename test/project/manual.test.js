@@ -31,7 +31,7 @@ describe('the manual', () => {
     expect(rowsOf('docs/settings.md')).to.have.deep.members(expected.filter(([key]) => key !== '$schema'));
   });
 
-  it("lists every key of a client with its default, and every sender's and provider's", () => {
+  it('lists every key of a client with its default', () => {
     const keys = Object.entries(schemaOf('clients').items.properties);
     for (const [key, property] of keys) {
       expect(readDoc('docs/clients.md')).to.include(`\`${key}\``);
@@ -40,17 +40,22 @@ describe('the manual', () => {
     expect(keys.map(([key]) => key)).to.include.members(
       rowsOf('docs/clients.md').flatMap(([key]) => (key.includes('.') ? [] : key)),
     );
+  });
 
+  it('lists every key of each sender and provider', () => {
     const { sms, providers } = schemaOf('menshen').properties;
-    const pages = { 'docs/sign-in.md': sms.properties.sender, 'docs/providers.md': providers.additionalProperties };
-    for (const [page, { oneOf }] of Object.entries(pages)) {
+    const schemasByPage = {
+      'docs/sign-in.md': sms.properties.sender,
+      'docs/providers.md': providers.additionalProperties,
+    };
+    for (const [page, { oneOf }] of Object.entries(schemasByPage)) {
       for (const { properties } of oneOf)
         for (const key of [properties.type.const, ...Object.keys(properties)])
           expect(readDoc(page)).to.include(`\`${key}\``);
     }
   });
 
-  it('lists every command and every kind of event', async () => {
+  it('lists every command', async () => {
     async function under(...path) {
       const { stdout } = await cli(tempDir(), [...path, '--help']);
       return stdout.split('Commands:')[1]?.match(/(?<=^ {2})(?!help)[a-z][a-z-]*/gm);
@@ -59,6 +64,9 @@ describe('the manual', () => {
     const commands = (await Promise.all((await under()).map(expand))).flat();
     expect(commands).to.include.members(['serve', 'users import', 'keys rotate']);
     for (const command of commands) expect(readDoc('docs/commands.md')).to.include(`\`${command}`);
+  });
+
+  it('lists every kind of event', () => {
     for (const type of EVENT_TYPES) expect(readDoc('docs/admin.md')).to.include(`\`${type}\``);
   });
 
@@ -71,10 +79,11 @@ describe('the manual', () => {
       expect(readDoc('docs/architecture.md')).to.include(`\`${folder}\``);
   });
 
+  const pages = [...readdirSync(ROOT), ...readdirSync(`${ROOT}docs`).map((name) => `docs/${name}`)].filter((name) =>
+    name.endsWith('.md'),
+  );
+
   it('has no broken link', () => {
-    const pages = [...readdirSync(ROOT), ...readdirSync(`${ROOT}docs`).map((name) => `docs/${name}`)].filter((name) =>
-      name.endsWith('.md'),
-    );
     const anchorsOf = (page) =>
       readDoc(page)
         .match(/(?<=^#+ ).*/gm)
@@ -93,6 +102,9 @@ describe('the manual', () => {
         if (anchor) expect(anchorsOf(target), page).to.include(anchor);
       }
     }
+  });
+
+  it('names no file that is missing', () => {
     for (const page of pages) {
       for (const [path] of readDoc(page).matchAll(/(?<=`)(src|adapters|test|bench)\/[\w./-]+(?=`)/g))
         expect(existsSync(ROOT + path), `${page}: ${path}`).to.equal(true);

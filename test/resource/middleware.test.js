@@ -72,6 +72,9 @@ for (const [framework, createApp] of Object.entries(FRAMEWORKS)) {
         for (const bearer of [await tokenOf(client), ofNoTenant])
           refused(await call('/', { bearer }), 401, 'invalid_token');
       }
+    });
+
+    it('refuses a tenantId that is no id', () => {
       for (const tenantId of [2 ** 60, '', 'a b', null]) {
         expect(() => forKoa({ issuer: server.issuer, audience: 'orders', tenantId })).to.throw('tenantId');
       }
@@ -92,6 +95,10 @@ for (const [framework, createApp] of Object.entries(FRAMEWORKS)) {
           scopes: ['openid', 'profile', 'all'],
         };
         expect(ok(await call('/', { bearer: access_token })).auth).to.deep.include(expected);
+      });
+
+      it(`hands on no user for the own token of "${client}"`, async () => {
+        const call = await startApi();
         const own = ok(await server.token({ grant_type: 'client_credentials' }, { client }));
         expect(ok(await call('/', { bearer: own.access_token })).auth).not.to.have.any.keys('sub', 'user_id');
       });
@@ -126,69 +133,102 @@ for (const [framework, createApp] of Object.entries(FRAMEWORKS)) {
       ]);
     });
 
-    it('refuses a token for another API or issuer, an ID token, a revoked one and a bound one', async () => {
-      const [call, revoked] = [await startApi(), await server.signedIn({}, { client: 'orders' })];
-      ok(await server.revoke(revoked.access_token, 'orders'));
+    async function boundToken() {
+      const { username } = await server.addUser();
       const config = await discover(server, 'jwt');
       const DPoP = oidc.getDPoPHandle(config, await oidc.randomDPoPKeyPair());
-      const bound = await oidc.genericGrantRequest(
-        config,
-        'password',
-        { username: revoked.user.username, password: PASSWORD },
-        { DPoP },
-      );
-      const others = [await tokenOf('other-jwt'), await tokenOf('app'), await tokenOf('jwt', {}, stranger), 'a.b.c'];
-      for (const bearer of [...others, revoked.id_token, revoked.access_token, bound.access_token]) {
-        refused(await call('/', { bearer }), 401, 'invalid_token');
-      }
+      const tokens = await oidc.genericGrantRequest(config, 'password', { username, password: PASSWORD }, { DPoP });
+      return tokens.access_token;
+    }
+
+    const UNFIT_TOKENS = {
+      'a JWT for another API': () => tokenOf('other-jwt'),
+      'an opaque token that is not for this API': () => tokenOf('app'),
+      "another issuer's token": () => tokenOf('jwt', {}, stranger),
+      'what only looks like a JWT': () => 'a.b.c',
+      'an ID token': async () => (await server.signedIn({}, { client: 'orders' })).id_token,
+      async 'a revoked token'() {
+        const token = await tokenOf('orders');
+        ok(await server.revoke(token, 'orders'));
+        return token;
+      },
+      'a token that is bound to a key': boundToken,
+    };
+    for (const [what, obtain] of Object.entries(UNFIT_TOKENS)) {
+      it(`refuses ${what}`, async () => {
+        const call = await startApi();
+        refused(await call('/', { bearer: await obtain() }), 401, 'invalid_token');
+      });
+    }
+
+    async function attempt(checksOf) {
+      const call = await startApi(checksOf);
+      return call('/', { bearer: await tokenOf('jwt', { authorities: ['a', 'b'] }) });
+    }
+
+    it('takes a token that has every scope and authority named', async () => {
+      ok(await attempt((guard) => [guard.requireScopes('all', 'profile'), guard.requireAuthorities('a', 'b')]));
     });
 
-    it('requires every scope and authority named', async () => {
-      const bearer = await tokenOf('jwt', { authorities: ['a', 'b'] });
-      const attempt = async (checksOf) => (await startApi(checksOf))('/', { bearer });
-      ok(await attempt((guard) => [guard.requireScopes('all', 'profile'), guard.requireAuthorities('a', 'b')]));
+    it('names the scopes to a token that lacks one of them', async () => {
       const lacking = await attempt((guard) => [guard.requireScopes('all', 'write')]);
       expect([lacking.status, lacking.headers.get('www-authenticate').split(', ').at(-1)]).to.eql([
         403,
         'scope="all write"',
       ]);
+    });
+
+    it('refuses a token that lacks one of the authorities', async () => {
       refused(await attempt((guard) => [guard.requireAuthorities('a', 'c')]), 403, 'insufficient_scope');
     });
 
-    it('requires a captcha or an SMS code on its paths, under any spelling, once', async () => {
-      const call = await startApi((guard) => [guard.requireCaptcha('/comments/*'), guard.requireSmsCode('/pay/**')]);
+    const startApiWithCodes = () =>
+      startApi((guard) => [guard.requireCaptcha('/comments/*'), guard.requireSmsCode('/pay/**')]);
+
+    it('requires no code outside the paths that are named', async () => {
+      const call = await startApiWithCodes();
       ok(await call('/comments'));
-      const codes = {
-        '/COMMENTS/%37/': await server.captcha(),
-        '/pay/a/b': await server.smsCode((await server.addUser()).mobile, { purpose: 'verify' }),
-      };
-      for (const [path, { deviceId, ...json }] of Object.entries(codes)) {
+    });
+
+    for (const [what, path, obtain] of [
+      ['a captcha', '/COMMENTS/%37/', () => server.captcha()],
+      ['an SMS code', '/pay/a/b', async () => server.smsCode((await server.addUser()).mobile, { purpose: 'verify' })],
+    ]) {
+      it(`requires ${what} that is unused at ${path}`, async () => {
+        const call = await startApiWithCodes();
+        const { deviceId, ...json } = await obtain();
         const send = (fields) => call(path, { json: fields, headers: { deviceId } });
         expect((await send({})).status).to.equal(400);
         expect((await send({ mobile: '1'.repeat(60_000) })).status).to.equal(400);
         expect(ok(await send(json)).verifiedMobile).to.equal(json.mobile);
         expect((await send(json)).body.reason).to.be.oneOf(['captcha_invalid', 'code_invalid']);
-      }
+      });
+    }
+
+    for (const [outage, optionsFor, answer] of [
+      ['is down', async () => ({ url: `http://127.0.0.1:${await freePort()}` })],
+      ['is silent', () => ({ url: impostor.url, timeout: 0.2 }), silence],
+      ['answers with a page', () => ({ url: impostor.url }), () => '<html>'],
+      ['answers with other JSON', () => ({ url: impostor.url }), () => ({})],
+    ]) {
+      it(`gives 503 when Menshen ${outage}`, async () => {
+        impostor.override = answer;
+        for (const client of ['orders', 'jwt']) {
+          const call = await startApi(undefined, await optionsFor());
+          refused(await call('/', { bearer: await tokenOf(client) }), 503, 'temporarily_unavailable');
+        }
+      });
+    }
+
+    it('gives 503 when Menshen refuses our secret', async () => {
+      const call = await startApi(undefined, { clientSecret: 'mistyped' });
+      refused(await call('/', { bearer: await tokenOf('orders') }), 503, 'temporarily_unavailable');
+      expect(errors.at(-1).message).to.include('401 invalid_client');
     });
 
-    it('gives 503 when Menshen is down, silent or not itself, or refuses our secret', async () => {
-      const tokens = [await tokenOf('orders'), await tokenOf('jwt')];
-      const outages = [
-        [{ url: `http://127.0.0.1:${await freePort()}` }],
-        [{ url: impostor.url, timeout: 0.2 }, silence],
-        [{ url: impostor.url }, () => '<html>'],
-        [{ url: impostor.url }, () => ({})],
-      ];
-      for (const [options, answer] of outages) {
-        impostor.override = answer;
-        for (const bearer of tokens)
-          refused(await (await startApi(undefined, options))('/', { bearer }), 503, 'temporarily_unavailable');
-      }
-      const mistyped = await startApi(undefined, { clientSecret: 'mistyped' });
-      refused(await mistyped('/', { bearer: tokens[0] }), 503, 'temporarily_unavailable');
-      expect(errors.at(-1).message).to.include('401 invalid_client');
-      // A JWT needs no client.
-      ok(await mistyped('/', { bearer: tokens[1] }));
+    it('needs no secret for a JWT', async () => {
+      const call = await startApi(undefined, { clientSecret: 'mistyped' });
+      ok(await call('/', { bearer: await tokenOf('jwt') }));
     });
   });
 }

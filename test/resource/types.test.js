@@ -26,7 +26,7 @@ const API = `
   new Router().get('/', koaGuard.requireToken(), (ctx) => ordersOf(ctx.state.auth.tenant_id));`;
 
 describe('menshen/resource in TypeScript', () => {
-  it("compiles the manual's example, and leaves a route's own types alone", async () => {
+  it("compiles the manual's example beside routes with types of their own", async () => {
     const project = writeFiles(tempDir(), {
       'api.mts': API.replaceAll('menshen/resource', `${ROOT}dist/src/resource/index.js`),
     });

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
+import { readySettings } from '../support/backends.js';
 import { makeHome } from '../support/home.js';
 import { times } from '../support/processes.js';
 import { openHome } from '../support/server.js';
@@ -14,7 +15,7 @@ export function storeConformance(backend) {
   const winners = (results) => results.filter(Boolean).length;
 
   before(async () => {
-    const home = makeHome({ settings: await backend.settings() });
+    const home = makeHome({ settings: await readySettings(backend) });
     nodes = [await openHome(home), await openHome(home)];
     store = nodes[0].store;
   });
@@ -87,10 +88,14 @@ export function storeConformance(backend) {
     });
   }
 
-  it('replaces a live entry, and revives no deleted one', async () => {
+  it('replaces a live entry', async () => {
     await store.set(key, { a: 1 }, 60);
     expect(await store.replace(key, { a: 2 }, 60)).to.equal(true);
     expect(await store.get(key)).to.eql({ a: 2 });
+  });
+
+  it('revives no deleted entry by replacing it', async () => {
+    await store.set(key, { a: 1 }, 60);
     await store.delete(key);
     expect(await store.replace(key, { a: 3 }, 60)).to.equal(false);
     expect(await store.get(key)).to.equal(undefined);
@@ -100,13 +105,20 @@ export function storeConformance(backend) {
     expect(winners(await race(40, (node) => node.reserve(key, 7, 60)))).to.equal(7);
     expect(await store.count(key)).to.equal(7);
     expect(await store.endsIn(key)).to.be.within(30, 60);
-    expect(await store.reserve(`${key}0`, 0, 60)).to.equal(false);
   });
 
-  it('gives back, never below zero, and resets', async () => {
+  it('grants nothing under a limit of zero', async () => {
+    expect(await store.reserve(key, 0, 60)).to.equal(false);
+  });
+
+  it('gives back, never below zero', async () => {
     await store.reserve(key, 2, 60);
     await race(5, (node) => node.release(key));
     expect(winners(await race(5, (node) => node.reserve(key, 2, 60)))).to.equal(2);
+  });
+
+  it('resets a count', async () => {
+    await store.reserve(key, 2, 60);
     await store.resetCount(key);
     expect(await store.count(key)).to.equal(0);
   });

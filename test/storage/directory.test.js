@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { DATABASES, describeOn } from '../support/backends.js';
+import { DATABASES, describeAlwaysOn, readySettings } from '../support/backends.js';
 import { makeHome } from '../support/home.js';
 import { times } from '../support/processes.js';
 import { openHome } from '../support/server.js';
@@ -10,14 +10,14 @@ const outcome = (promise) =>
     (error) => error.reason ?? error.message,
   );
 
-describeOn(DATABASES, 'the directory', (backend) => {
+describeAlwaysOn(DATABASES, 'the directory', (backend) => {
   let stores;
   let users;
   let identities;
   const add = (fields) => stores.addUser({ password: undefined, ...fields });
 
   before(async () => {
-    stores = await openHome(makeHome({ settings: await backend.settings() }));
+    stores = await openHome(makeHome({ settings: await readySettings(backend) }));
     ({ users, identities } = stores.directory);
     await stores.organization.addTenant('2', '分公司', {});
   });
@@ -43,8 +43,12 @@ describeOn(DATABASES, 'the directory', (backend) => {
     expect(await outcome(add({ username: 'zoë', tenantId: '2' }))).to.equal('ok');
   });
 
-  it('stores mobiles as E.164, once in a tenant', async () => {
-    expect(await add({ mobile: '139 0013 9000' })).to.include({ mobile: '+8613900139000' });
+  it('stores mobiles as E.164', async () => {
+    expect(await add({ mobile: '139 0013 9001' })).to.include({ mobile: '+8613900139001' });
+  });
+
+  it('takes a mobile once in a tenant, however it is written', async () => {
+    await add({ mobile: '139 0013 9000' });
     for (const mobile of [
       '+86-13900139000',
       '１３９００１３９０００',
@@ -55,7 +59,13 @@ describeOn(DATABASES, 'the directory', (backend) => {
       expect(await outcome(add({ mobile })), mobile).to.equal('mobile_taken');
     }
     expect(await outcome(add({ mobile: '13900139000', tenantId: '2' }))).to.equal('ok');
+  });
+
+  it('refuses a mobile that is not valid', async () => {
     expect(await outcome(add({ mobile: '1390013900' }))).to.equal('mobile_invalid');
+  });
+
+  it('takes many users with no mobile', async () => {
     expect(await times(2, () => outcome(add({ mobile: null })))).to.eql(['ok', 'ok']);
   });
 
@@ -71,9 +81,12 @@ describeOn(DATABASES, 'the directory', (backend) => {
     expect(await users.findByUsername('1', '🚀')).to.equal(undefined);
   });
 
-  it('makes one user of 20 with one name, and 20 of 20 with their own', async () => {
+  it('makes one user of 20 with one name', async () => {
     const results = await times(20, () => outcome(add({ username: 'contested' })));
     expect(results.sort()).to.eql(['ok', ...Array(19).fill('username_taken')]);
+  });
+
+  it('makes 20 users at once, each with an id of their own', async () => {
     expect(new Set((await times(20, () => add())).map(({ id }) => id)).size).to.equal(20);
   });
 
@@ -109,21 +122,40 @@ describeOn(DATABASES, 'the directory', (backend) => {
     expect(await users.findById(user.id)).to.include({ passwordHash: user.passwordHash });
   });
 
-  it('gives an identity to one user in a tenant, and minds its case', async () => {
-    const [first, second, elsewhere] = [await add(), await add(), await add({ tenantId: '2' })];
+  describe('with an identity that was linked twice', () => {
     const identity = { providerId: 'weixin', openId: 'oAbC', unionId: 'wechat:u1' };
-    await identities.link(first, identity);
-    await identities.link(first, identity);
-    await identities.link(elsewhere, identity);
-    expect(await outcome(identities.link(second, identity))).to.equal('identity_taken');
-    expect(await outcome(identities.link(second, { ...identity, openId: 'other' }))).to.equal('identity_taken');
-    expect(await identities.listFor(second.id)).to.eql([]);
-    expect(await users.findByOpenId('1', 'weixin', 'oabc')).to.equal(undefined);
-    expect(await users.findByUnionId('1', 'wechat:u1')).to.include({ id: first.id });
-    await identities.link(first, { ...identity, providerId: 'mini' });
-    await identities.unlink(first.id, { providerId: 'weixin' });
-    expect(await identities.listFor(first.id)).to.eql([]);
-    expect(await users.findByUnionId('1', 'wechat:u1')).to.equal(undefined);
+    let first;
+    before(async () => {
+      first = await add();
+      await identities.link(first, identity);
+      await identities.link(first, identity);
+    });
+
+    it('gives it to a user of another tenant', async () => {
+      expect(await outcome(identities.link(await add({ tenantId: '2' }), identity))).to.equal('ok');
+    });
+
+    it('gives it to no second user of the tenant', async () => {
+      const second = await add();
+      expect(await outcome(identities.link(second, identity))).to.equal('identity_taken');
+      expect(await outcome(identities.link(second, { ...identity, openId: 'other' }))).to.equal('identity_taken');
+      expect(await identities.listFor(second.id)).to.eql([]);
+    });
+
+    it('minds its case', async () => {
+      expect(await users.findByOpenId('1', 'weixin', 'oabc')).to.equal(undefined);
+    });
+
+    it('finds the user by its unionId', async () => {
+      expect(await users.findByUnionId('1', 'wechat:u1')).to.include({ id: first.id });
+    });
+
+    it('unlinks it together with the others of its unionId', async () => {
+      await identities.link(first, { ...identity, providerId: 'mini' });
+      await identities.unlink(first.id, { providerId: 'weixin' });
+      expect(await identities.listFor(first.id)).to.eql([]);
+      expect(await users.findByUnionId('1', 'wechat:u1')).to.equal(undefined);
+    });
   });
 
   it('keeps the last way in when two unlinks race', async () => {
@@ -137,40 +169,66 @@ describeOn(DATABASES, 'the directory', (backend) => {
     expect(results.sort()).to.eql(['last_way_in', 'ok']);
   });
 
-  it('searches with % and _ as plain text, and pages in numeric order', async () => {
-    for (const [id, username] of [
-      ['10', 'page_1%'],
-      ['9', 'Page_1%x'],
-      ['11', 'pageX12'],
-    ])
-      await add({ id, username });
+  describe('in a search', () => {
     const ids = async (query) => (await users.search({ limit: 9, ...query })).map(({ id }) => id);
-    expect(await ids({ text: 'PAGE_1%' })).to.eql(['9', '10']);
-    expect(await ids({ text: 'page', after: '9', limit: 1 })).to.eql(['10']);
-    expect(await ids({ text: 'page', tenantId: '2' })).to.eql([]);
+    before(async () => {
+      await add({ id: '10', username: 'page_1%' });
+      await add({ id: '9', username: 'Page_1%x' });
+      await add({ id: '11', username: 'pageX12' });
+    });
+
+    it('takes % and _ as plain text', async () => {
+      expect(await ids({ text: 'PAGE_1%' })).to.eql(['9', '10']);
+    });
+
+    it('pages in numeric order', async () => {
+      expect(await ids({ text: 'page', after: '9', limit: 1 })).to.eql(['10']);
+    });
+
+    it('keeps to the tenant that is named', async () => {
+      expect(await ids({ text: 'page', tenantId: '2' })).to.eql([]);
+    });
   });
 
-  it('keeps departments a tree within their tenant', async () => {
-    const { organization } = stores;
-    for (const id of ['1', '2']) await organization.addDepartment({ tenantId: '2', id, parentId: null, name: id }, {});
-    expect(await outcome(add({ deptId: '1' }))).to.equal('department_unknown');
-    const moves = [
-      ['1', '2'],
-      ['2', '1'],
-    ].map(([id, parentId]) => outcome(organization.changeDepartment('2', id, { parentId }, {})));
-    expect((await Promise.all(moves)).sort()).to.eql(['department_cycle', 'ok']);
-    const child = (await organization.listDepartments('2')).find(({ parentId }) => parentId);
-    await add({ tenantId: '2', deptId: child.id });
-    for (const id of ['1', '2'])
-      expect(await outcome(organization.removeDepartment('2', id, {}))).to.equal('department_in_use');
+  describe('after two departments were each moved under the other at once', () => {
+    let moves;
+    before(async () => {
+      const { organization } = stores;
+      for (const id of ['1', '2'])
+        await organization.addDepartment({ tenantId: '2', id, parentId: null, name: id }, {});
+      const move = (id, parentId) => outcome(organization.changeDepartment('2', id, { parentId }, {}));
+      moves = await Promise.all([move('1', '2'), move('2', '1')]);
+    });
+
+    it('has kept them a tree', () => {
+      expect(moves).to.have.members(['department_cycle', 'ok']);
+    });
+
+    it("puts no other tenant's user in them", async () => {
+      expect(await outcome(add({ deptId: '1' }))).to.equal('department_unknown');
+    });
+
+    it('removes no department that has a user or a child', async () => {
+      const { organization } = stores;
+      const child = (await organization.listDepartments('2')).find(({ parentId }) => parentId);
+      await add({ tenantId: '2', deptId: child.id });
+      for (const id of ['1', '2'])
+        expect(await outcome(organization.removeDepartment('2', id, {}))).to.equal('department_in_use');
+    });
   });
 
-  it('adds to a consent, and withdraws it', async () => {
+  it('adds to a consent', async () => {
     const { consents } = stores.directory;
     const { id } = await add();
     await consents.allow(id, { clientId: 'web', scopes: ['a', 'b'] });
     await consents.allow(id, { clientId: 'web', scopes: ['b', 'c'] });
     expect(await consents.listFor(id)).to.eql([{ clientId: 'web', scopes: ['a', 'b', 'c'] }]);
+  });
+
+  it('withdraws a consent', async () => {
+    const { consents } = stores.directory;
+    const { id } = await add();
+    await consents.allow(id, { clientId: 'web', scopes: ['a', 'b'] });
     await consents.withdraw(id, 'web');
     expect(await consents.listFor(id)).to.eql([]);
   });

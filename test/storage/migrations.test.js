@@ -69,7 +69,7 @@ describeOn(DATABASES, 'a migration that is interrupted', (backend) => {
     );
   });
 
-  it('before each of its statements in turn, ends as one that was not', async function () {
+  it('before each of its statements in turn, ends as one that was not @slow', async function () {
     this.timeout(180_000);
     const [site, refused] = [await newSite(), new Set()];
     while (!(await migrateUnless(site, (statement) => !refused.has(statement) && refused.add(statement))));
@@ -78,7 +78,7 @@ describeOn(DATABASES, 'a migration that is interrupted', (backend) => {
   });
 
   for (const name of MIGRATION_NAMES) {
-    it(`by a kill in ${name}, finishes at the next start`, async () => {
+    it(`by a kill in ${name}, finishes at the next start @slow`, async () => {
       const site = await newSite();
       const killed = await run(process.execPath, [
         '--input-type=module',

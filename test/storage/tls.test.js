@@ -4,7 +4,7 @@ import { connect } from 'node:net';
 import { createServer } from 'node:tls';
 import { expect } from 'chai';
 import { Redis } from 'ioredis';
-import { describeOn, MARIADB, POSTGRES, REDIS } from '../support/backends.js';
+import { describeOn, MARIADB, POSTGRES, REDIS, readySettings } from '../support/backends.js';
 import { makeCertificates } from '../support/certificates.js';
 import { cli, cliFails, cliJson } from '../support/cli.js';
 import { startMariadb, startPostgres } from '../support/databases.js';
@@ -55,7 +55,7 @@ const CHECKED = [
   'sslrootcert=system',
 ];
 
-describeOn([POSTGRES, MARIADB], 'TLS to the database', (backend) => {
+describeOn([POSTGRES, MARIADB], 'TLS to the database @slow', (backend) => {
   const { start, isEncrypted } = SERVERS.get(backend);
   const names = backend === POSTGRES ? ['DNS:localhost', 'IP:127.0.0.1'] : ['IP:127.0.0.1', 'DNS:localhost'];
   const HOSTS = { 'DNS:localhost': 'localhost', 'IP:127.0.0.1': '127.0.0.1' };
@@ -76,20 +76,32 @@ describeOn([POSTGRES, MARIADB], 'TLS to the database', (backend) => {
   });
   after(() => service?.stop());
 
-  it('is on for each spelling, and off only where the URL says so or says nothing', async () => {
+  it('is on for each spelling', async () => {
     for (const query of [...UNCHECKED, 'sslmode=prefer', 'ssl-mode=PREFERRED'])
       expect(await how(`${unnamed}?${query}`), query).to.equal('TLS');
+  });
+
+  it('is off where the URL says so, or says nothing', async () => {
     for (const query of ['', '?sslmode=disable', '?ssl-mode=DISABLED', '?useSSL=false'])
       expect(await how(named + query), query).to.equal('plain');
   });
 
-  it('refuses a private CA where the certificate is to be checked, until its file is named', async () => {
+  it('refuses a private CA where the certificate is to be checked', async () => {
     for (const query of CHECKED) expect(await how(`${named}?${query}`), query).to.include('name the CA file');
+  });
+
+  it('takes a private CA whose file is named, however it was saved', async () => {
     const pem = readFileSync(certificates.ca, 'utf8').replaceAll('\n', '\r\n');
     for (const saved of [pem, `\ufeff${pem}`, Buffer.from(`\ufeff${pem}`, 'utf16le')])
       expect(await how(`${named}?sslmode=verify-full&sslrootcert=my ca.pem`, { 'my ca.pem': saved })).to.equal('TLS');
+  });
+
+  it('refuses a certificate that is not from the named CA', async () => {
     const other = await makeCertificates(names[0]);
     expect(await how(`${named}?sslmode=require&ssl-ca=${other.ca}`)).to.include('name the CA file');
+  });
+
+  it('names a CA file that is missing', async () => {
     expect(await how(`${named}?ssl-ca=missing.pem`)).to.include('missing.pem');
   });
 
@@ -109,10 +121,14 @@ describeOn([POSTGRES, MARIADB], 'TLS to the database', (backend) => {
     }
   });
 
-  it('refuses a server with none, unless it is only preferred', async () => {
+  it('refuses a server with none', async () => {
     const { database } = await backend.settings();
     for (const query of [...UNCHECKED, ...CHECKED])
       expect(await how(`${database}?${query}`), query).to.include('the server has none');
+  });
+
+  it('only warns of a server with none where it is preferred', async () => {
+    const { database } = await readySettings(backend);
     const home = makeHome({ settings: { database: `${database}?sslmode=prefer` } });
     expect(await cli(home, ['check']))
       .to.include({ code: 0 })
@@ -124,6 +140,7 @@ describeOn([POSTGRES, MARIADB], 'TLS to the database', (backend) => {
 describeOn([REDIS], 'TLS to Redis', () => {
   let certificates, redis, port;
   const how = (setting) => outcomeOf({ redis: setting, redisPrefix: `${Math.random()}:` }, async () => 'open');
+  const namingCa = () => `sslrootcert=${certificates.ca}`;
   const tlsArgs = (tlsPort) => [
     '--save',
     '',
@@ -146,15 +163,27 @@ describeOn([REDIS], 'TLS to Redis', () => {
   });
   after(() => redis?.stop());
 
-  it('checks the CA and the host, and never falls back', async () => {
-    const ca = `sslrootcert=${certificates.ca}`;
-    expect(await how(`rediss://localhost:${port}?${ca}`)).to.equal('open');
-    expect(await how(`redis://localhost:${port}?ssl=true&${ca}`)).to.equal('open');
+  it('opens with the CA that is named', async () => {
+    expect(await how(`rediss://localhost:${port}?${namingCa()}`)).to.equal('open');
+    expect(await how(`redis://localhost:${port}?ssl=true&${namingCa()}`)).to.equal('open');
+  });
+
+  it('refuses an unknown CA', async () => {
     expect(await how(`rediss://localhost:${port}?useSSL=true`)).to.include('name the CA file');
-    expect(await how(`rediss://localhost:${port}?sslmode=no-verify`)).to.equal('open');
     expect(await how(`rediss://localhost:${port}`)).to.include('name the CA file');
-    expect(await how(`rediss://127.0.0.1:${port}?${ca}`)).to.include('a name that its certificate has');
-    expect(await how(`rediss://localhost:${redis.port}?${ca}`)).to.include('Cannot reach Redis');
+  });
+
+  it('takes an unknown CA with no-verify', async () => {
+    expect(await how(`rediss://localhost:${port}?sslmode=no-verify`)).to.equal('open');
+  });
+
+  it("refuses another host's certificate", async () => {
+    expect(await how(`rediss://127.0.0.1:${port}?${namingCa()}`)).to.include('a name that its certificate has');
+  });
+
+  // Each try waits for the deadline of a start.
+  it('never falls back to a plain connection @slow', async () => {
+    expect(await how(`rediss://localhost:${redis.port}?${namingCa()}`)).to.include('Cannot reach Redis');
     expect(await how(`${redis.url}?tls=true`)).to.include('Cannot reach Redis');
   });
 
@@ -177,7 +206,7 @@ describeOn([REDIS], 'TLS to Redis', () => {
     expect(names).to.eql(['localhost']);
   });
 
-  it('reaches a Cluster whose certificate names a host, and whose nodes announce addresses', async () => {
+  it('reaches a Cluster whose certificate names a host, and whose nodes announce addresses @slow', async () => {
     const tlsPort = await freePort();
     const cluster = ['--cluster-enabled', 'yes', '--tls-cluster', 'yes', '--cluster-announce-ip', '127.0.0.1'];
     const node = await startRedis([...tlsArgs(tlsPort), ...cluster, '--cluster-port', await freePort()]);
@@ -234,7 +263,7 @@ describe('a connection URL', () => {
 
   describeOn([MARIADB], 'from a Spring project', (backend) =>
     it('opens as it is, with a % in its password', async () => {
-      const { database } = await backend.settings();
+      const { database } = await readySettings(backend);
       const { host, pathname } = new URL(database);
       await withSql({ settings: { database }, log: console }, (knex) =>
         knex.raw("GRANT ALL ON *.* TO shop@'127.0.0.1' IDENTIFIED BY '100%@ok'"),

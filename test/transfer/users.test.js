@@ -5,16 +5,17 @@ import { parse } from 'csv-parse/sync';
 import iconv from 'iconv-lite';
 import { exportUsers } from '../../src/transfer/export-users.ts';
 import { importUsers } from '../../src/transfer/import-users.ts';
-import { DATABASES, describeOn, SQLITE } from '../support/backends.js';
+import { DATABASES, describeOn, readySettings, SQLITE } from '../support/backends.js';
 import { cli, cliFails, cliJson, ROOT } from '../support/cli.js';
 import { makeHome, writeFiles } from '../support/home.js';
+import { onlyOnce } from '../support/processes.js';
 import { openHome } from '../support/server.js';
 
 const CLEAN = readFileSync(`${ROOT}test/fixtures/sys_user.csv`, 'utf8');
 
 const opened = [];
 async function freshDirectory(backend = SQLITE) {
-  const stores = await openHome(makeHome({ settings: await backend.settings() }));
+  const stores = await openHome(makeHome({ settings: await readySettings(backend) }));
   opened.push(stores);
   const dump = (format) => text(exportUsers(stores, format));
   return {
@@ -39,55 +40,93 @@ async function freshDirectory(backend = SQLITE) {
 const closeAll = () => Promise.all(opened.splice(0).map((stores) => stores.close()));
 
 describeOn(DATABASES, 'importing users', (backend) => {
-  afterEach(closeAll);
+  after(closeAll);
 
-  it('keeps ids, makes tenants and departments, skips deleted rows, and can be run again', async () => {
-    const directory = await freshDirectory(backend);
-    const counts = { users: 4, links: 1, tenants: 1, departments: 3, deleted: 1, problems: [] };
-    expect(await directory.load(CLEAN, { dryRun: true })).to.deep.include({ ...counts, committed: false });
-    expect([await directory.records(), await directory.organization.listDepartments()]).to.eql([[], []]);
-    expect(await directory.load(CLEAN)).to.deep.include({
-      ...counts,
-      committed: true,
-      ignoredColumns: ['create_time'],
+  describe('from a clean file', () => {
+    const COUNTS = { users: 4, links: 1, tenants: 1, departments: 3, deleted: 1, problems: [] };
+    const SELLER = '1812345678901234567';
+    let directory;
+    let dryRun;
+    let afterDryRun;
+    let report;
+    before(async () => {
+      directory = await freshDirectory(backend);
+      dryRun = await directory.load(CLEAN, { dryRun: true });
+      afterDryRun = [await directory.records(), await directory.organization.listDepartments()];
+      report = await directory.load(CLEAN);
     });
 
-    const seller = await directory.directory.users.findById('1812345678901234567');
-    expect(seller).to.include({
-      username: 'seller',
-      nickname: '卖家, 总店',
-      mobile: '+8613900000002',
-      deptId: '1812345678901234001',
+    it('only counts in a dry run', () => {
+      expect(dryRun).to.deep.include({ ...COUNTS, committed: false });
+      expect(afterDryRun).to.eql([[], []]);
     });
-    const changed = await directory.accounts.setPassword(seller, 'changed since', {});
-    expect(await directory.load(CLEAN)).to.deep.include({ users: 0, existing: 4, problems: [] });
-    expect(await directory.directory.users.findById(seller.id)).to.eql(changed);
+
+    it('reports what it made and what it skipped', () => {
+      expect(report).to.deep.include({ ...COUNTS, committed: true, ignoredColumns: ['create_time'] });
+    });
+
+    it('keeps ids and fields', async () => {
+      expect(await directory.directory.users.findById(SELLER)).to.include({
+        username: 'seller',
+        nickname: '卖家, 总店',
+        mobile: '+8613900000002',
+        deptId: '1812345678901234001',
+      });
+    });
+
+    it('changes nothing when it is run again', async () => {
+      const { users } = directory.directory;
+      const changed = await directory.accounts.setPassword(await users.findById(SELLER), 'changed since', {});
+      expect(await directory.load(CLEAN)).to.deep.include({ users: 0, existing: 4, problems: [] });
+      expect(await users.findById(SELLER)).to.eql(changed);
+    });
   });
 
-  it('brings back nothing that was removed since, unless told to, and skips the links of deleted rows', async () => {
-    const directory = await freshDirectory(backend);
-    const { users, identities } = directory.directory;
-    const links = 'userId,providerId,providerUserId\nseller,qq,Q1\ngone,qq,Q2';
-    await directory.load(CLEAN);
-    expect(await directory.load(links)).to.deep.include({ links: 1, deleted: 1, unknownProviders: ['qq'] });
-    await directory.accounts.remove(await users.findById('7'), {});
-    await identities.unlink('1812345678901234567', 'qq');
-    expect(
-      [await directory.load(CLEAN), await directory.load(links)].map((report) => report.users + report.links),
-    ).to.eql([0, 0]);
-    expect(await directory.load(CLEAN, { restoreRemoved: true })).to.include({ users: 1, existing: 3 });
+  describe('with their links, of which some were removed since', () => {
+    const LINKS = 'userId,providerId,providerUserId\nseller,qq,Q1\ngone,qq,Q2';
+    let directory;
+    let linksReport;
+    before(async () => {
+      directory = await freshDirectory(backend);
+      const { users, identities } = directory.directory;
+      await directory.load(CLEAN);
+      linksReport = await directory.load(LINKS);
+      await directory.accounts.remove(await users.findById('7'), {});
+      await identities.unlink('1812345678901234567', 'qq');
+    });
+
+    it('skips the links of deleted rows', () => {
+      expect(linksReport).to.deep.include({ links: 1, deleted: 1, unknownProviders: ['qq'] });
+    });
+
+    it('brings back nothing that was removed', async () => {
+      const reports = [await directory.load(CLEAN), await directory.load(LINKS)];
+      expect(reports.map((report) => report.users + report.links)).to.eql([0, 0]);
+    });
+
+    it('brings back a removed user when told to', async () => {
+      expect(await directory.load(CLEAN, { restoreRemoved: true })).to.include({ users: 1, existing: 3 });
+    });
   });
 
-  it('does not take a namesake for a row with no id', async () => {
-    const directory = await freshDirectory(backend);
-    await directory.addUser({ username: 'admin' });
-    expect((await directory.load('username\nAdmin')).problems.join()).to.include('existing user "admin"');
-    expect(
-      [await directory.load('username\nann'), await directory.load('username\nann')].map(({ existing }) => existing),
-    ).to.eql([0, 1]);
+  describe('from rows with no id', () => {
+    let directory;
+    before(async () => {
+      directory = await freshDirectory(backend);
+    });
+
+    it('does not take a namesake for the row', async () => {
+      await directory.addUser({ username: 'admin' });
+      expect((await directory.load('username\nAdmin')).problems.join()).to.include('existing user "admin"');
+    });
+
+    it('knows a row that it has imported before', async () => {
+      const reports = [await directory.load('username\nann'), await directory.load('username\nann')];
+      expect(reports.map(({ existing }) => existing)).to.eql([0, 1]);
+    });
   });
 
-  it('lists every bad row, also across batches, and then imports nothing', async () => {
+  it('refuses a whole file with every bad row listed, also across batches', async () => {
     const directory = await freshDirectory(backend);
     await directory.addUser({ username: 'admin', id: '5' });
     const good = Array.from({ length: 1100 }, (_, index) => `${100 + index},name${index},,,`);
@@ -130,41 +169,53 @@ describeOn(DATABASES, 'importing users', (backend) => {
     expect([committed, (await directory.records()).length]).to.eql([false, 1]);
   });
 
-  it('round-trips through every format, with no live formula in a table', async () => {
-    const source = await freshDirectory(backend);
-    await source.load(CLEAN);
-    await source.organization.changeTenant('2', { enabled: false }, {});
-    await source.organization.addDepartment({ tenantId: '1', id: '9', parentId: null, name: 'Top' }, {});
-    await source.organization.changeDepartment('1', '3', { parentId: '9' }, {});
-    await source.roleCatalog.set('1', 'b', { title: '=B', permissions: ['p', 'q'] }, {});
-    await source.organization.changeTenant('2', { externalId: '002' }, {});
-    await source.addUser({ externalId: '007', attributes: { n: 1.5, text: 'a\\"b' } });
-    const awkward = ['=1+1', "'=1+1", '@me', '-2', 'NULL', '\\N', 'a;=cmd', '"quoted"', "O'Brien", '😀'];
-    for (const name of awkward)
-      await source.addUser({
-        username: name,
-        nickname: name,
-        authorities: ['=x', 'b'],
-        enabled: false,
-        passwordExpired: true,
-      });
-    await source.accounts.link(await source.addUser(), { providerId: 'mini', openId: '-o1', unionId: 'wechat:u1' }, {});
+  describe('from an export', () => {
+    let source;
+    before(async () => {
+      source = await freshDirectory(backend);
+      await source.load(CLEAN);
+      await source.organization.changeTenant('2', { enabled: false }, {});
+      await source.organization.addDepartment({ tenantId: '1', id: '9', parentId: null, name: 'Top' }, {});
+      await source.organization.changeDepartment('1', '3', { parentId: '9' }, {});
+      await source.roleCatalog.set('1', 'b', { title: '=B', permissions: ['p', 'q'] }, {});
+      await source.organization.changeTenant('2', { externalId: '002' }, {});
+      await source.addUser({ externalId: '007', attributes: { n: 1.5, text: 'a\\"b' } });
+      const awkward = ['=1+1', "'=1+1", '@me', '-2', 'NULL', '\\N', 'a;=cmd', '"quoted"', "O'Brien", '😀'];
+      for (const name of awkward)
+        await source.addUser({
+          username: name,
+          nickname: name,
+          authorities: ['=x', 'b'],
+          enabled: false,
+          passwordExpired: true,
+        });
+      await source.accounts.link(
+        await source.addUser(),
+        { providerId: 'mini', openId: '-o1', unionId: 'wechat:u1' },
+        {},
+      );
+    });
 
     for (const format of ['csv', 'tsv', 'json', 'jsonl']) {
-      const copy = await freshDirectory(backend);
-      expect((await copy.load(await source.dump(format))).problems, format).to.eql([]);
-      expect(await copy.dump('json'), format).to.equal(await source.dump('json'));
-      for (const list of ['listTenants', 'listDepartments'])
-        expect(await copy.organization[list]()).to.eql(await source.organization[list]());
-      expect(await copy.roleCatalog.list()).to.eql(await source.roleCatalog.list());
-      expect(await copy.directory.users.findByUnionId('1', 'wechat:u1')).to.exist;
-      expect(Number((await copy.addUser()).id)).to.be.above(1_000_000_011);
+      it(`loses nothing in ${format}`, async () => {
+        const copy = await freshDirectory(backend);
+        expect((await copy.load(await source.dump(format))).problems, format).to.eql([]);
+        expect(await copy.dump('json'), format).to.equal(await source.dump('json'));
+        for (const list of ['listTenants', 'listDepartments'])
+          expect(await copy.organization[list]()).to.eql(await source.organization[list]());
+        expect(await copy.roleCatalog.list()).to.eql(await source.roleCatalog.list());
+        expect(await copy.directory.users.findByUnionId('1', 'wechat:u1')).to.exist;
+        expect(Number((await copy.addUser()).id)).to.be.above(1_000_000_011);
+      });
     }
-    expect(
-      parse(await source.dump('csv'), { bom: true })
-        .flat()
-        .filter((cell) => /^[=+\-@]/.test(cell)),
-    ).to.eql([]);
+
+    it('meets no live formula in a table', async () => {
+      expect(
+        parse(await source.dump('csv'), { bom: true })
+          .flat()
+          .filter((cell) => /^[=+\-@]/.test(cell)),
+      ).to.eql([]);
+    });
   });
 });
 
@@ -196,12 +247,13 @@ describe('files as people save them', () => {
     expect((await directory.load(content, options)).problems).to.eql([]);
     return directory.records();
   }
+  const cleanRecords = onlyOnce(() => recordsOf(CLEAN));
   for (const [name, content] of Object.entries(saved)) {
     it(`${name} gives what the clean file gives`, async () =>
-      expect(await recordsOf(content)).to.eql(await recordsOf(CLEAN)));
+      expect(await recordsOf(content)).to.eql(await cleanRecords()));
   }
 
-  it('other columns are read through --map, and bare hashes through --password-id', async () => {
+  it('other columns and bare hashes are read as the options say', async () => {
     const options = { map: ['who=username', 'status=disabled', 'phone=', 'openid=openid:mp'], passwordId: 'MD5' };
     const [record] = await recordsOf(`who,pwd,status,phone,openid\nann,${'a'.repeat(32)},1,none,o1`, options);
     expect(record).to.deep.include({
@@ -223,15 +275,19 @@ describe('files as people save them', () => {
     ]);
   });
 
-  it("the mysql client's and INTO OUTFILE's escapes are read, and a plain backslash is left alone", async () => {
-    const files = {
-      'username\tnickname\tdeleted\nCORP\\\\li\t"a\t\\0\ngone\tb\t\x01\n': ['CORP\\li', '"a'],
-      '"username","nickname","phone"\n"li","a \\"b\\", c",\\N\n': ['li', 'a "b", c'],
-      'username\tnickname\nCORP\\tom\ta\\nb\n': ['CORP\\tom', 'a\\nb'],
-    };
-    for (const [content, expected] of Object.entries(files))
+  for (const [behaviour, content, expected] of [
+    [
+      "the mysql client's escapes are read",
+      'username\tnickname\tdeleted\nCORP\\\\li\t"a\t\\0\ngone\tb\t\x01\n',
+      ['CORP\\li', '"a'],
+    ],
+    ["INTO OUTFILE's escapes are read", '"username","nickname","phone"\n"li","a \\"b\\", c",\\N\n', ['li', 'a "b", c']],
+    ['a plain backslash is left alone', 'username\tnickname\nCORP\\tom\ta\\nb\n', ['CORP\\tom', 'a\\nb']],
+  ]) {
+    it(behaviour, async () => {
       expect((await recordsOf(content)).map(({ username, nickname }) => [username, nickname])).to.eql([expected]);
-  });
+    });
+  }
 
   it('tenants, departments, roles and authorities come in files of their own', async () => {
     const directory = await freshDirectory();
@@ -253,18 +309,35 @@ describe('files as people save them', () => {
     expect([ann.tenant_roles[0].permissions, bob.tenant_enabled]).to.eql([['x', 'y'], false]);
   });
 
-  it('a second import says what differs, and brings it in with --update', async () => {
+  const notesOf = ({ notes }) => notes.map(({ what }) => what).join();
+
+  async function importAnn() {
     const directory = await freshDirectory();
-    const said = async (...file) => (await directory.load(...file)).notes.map(({ what }) => what).join();
-    expect(await said(`username,pwd\nann,${'a'.repeat(40)}`, { passwordId: 'SHA-1' }))
-      .to.include('No user has a role')
-      .and.include('--verify');
-    expect(await said('username,roles\nann,a')).to.include('without --update');
+    const report = await directory.load(`username,pwd\nann,${'a'.repeat(40)}`, { passwordId: 'SHA-1' });
+    return { directory, report };
+  }
+
+  it('a first import says what is left to do', async () => {
+    const { report } = await importAnn();
+    expect(notesOf(report)).to.include('No user has a role').and.include('--verify');
+  });
+
+  it('a second import says what differs', async () => {
+    const { directory } = await importAnn();
+    expect(notesOf(await directory.load('username,roles\nann,a'))).to.include('without --update');
+  });
+
+  it('--update brings in only the columns that the file has', async () => {
+    const { directory } = await importAnn();
     await directory.load('username,roles\nann,a', { update: true });
     expect((await directory.records())[0]).to.deep.include({
       authorities: ['a'],
       password: `{SHA-1}${'a'.repeat(40)}`,
     });
+  });
+
+  it('--update disables a user whose row is now deleted', async () => {
+    const { directory } = await importAnn();
     await directory.load('username,del_flag\nann,1', { update: true });
     expect((await directory.records())[0]).to.include({ enabled: false });
   });
@@ -302,18 +375,33 @@ describe('files as people save them', () => {
 });
 
 describe('the import and export commands', () => {
-  it('name the file and line, and write an export that only its owner can read', async () => {
-    const home = makeHome({ files: { 'bad.csv': 'username,phone\nann,12', 'good.csv': CLEAN } });
-    expect(await cliFails(home, ['users', 'import', `${home}/bad.csv`])).to.match(
-      /bad\.csv: line 2: mobile .*\nNothing was imported/,
-    );
-    expect(await cliJson(home, ['users', 'import', `${home}/good.csv`])).to.include({ users: 4, dry_run: false });
+  const home = makeHome({ files: { 'bad.csv': 'username,phone\nann,12', 'good.csv': CLEAN } });
+  let refusal;
+  let report;
+  before(async () => {
+    refusal = await cliFails(home, ['users', 'import', `${home}/bad.csv`]);
+    report = await cliJson(home, ['users', 'import', `${home}/good.csv`]);
+  });
+
+  it('name the file and line of a problem', () => {
+    expect(refusal).to.match(/bad\.csv: line 2: mobile .*\nNothing was imported/);
+  });
+
+  it('report what was imported', () => {
+    expect(report).to.include({ users: 4, dry_run: false });
+  });
+
+  it('export one tenant', async () => {
     expect(await cliJson(home, ['users', 'export', '--tenant', '2'])).to.have.length(1);
+  });
+
+  it('write an export that only its owner can read', async () => {
     await cli(home, ['users', 'export', `${home}/out.jsonl`]);
-    expect([
-      readFileSync(`${home}/out.jsonl`, 'utf8').match(/^\{/gm).length,
-      statSync(`${home}/out.jsonl`).mode & 0o777,
-    ]).to.eql([4, 0o600]);
+    expect(readFileSync(`${home}/out.jsonl`, 'utf8').match(/^\{/gm)).to.have.length(4);
+    expect(statSync(`${home}/out.jsonl`).mode & 0o777).to.equal(0o600);
+  });
+
+  it('overwrite no file', async () => {
     expect(await cliFails(home, ['users', 'export', `${home}/good.csv`])).to.include('already exists');
   });
 });

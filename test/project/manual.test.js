@@ -60,8 +60,10 @@ describe('the manual', () => {
       const { stdout } = await cli(tempDir(), [...path, '--help']);
       return stdout.split('Commands:')[1]?.match(/(?<=^ {2})(?!help)[a-z][a-z-]*/gm);
     }
-    const expand = async (group) => (await under(group))?.map((name) => `${group} ${name}`) ?? group;
-    const commands = (await Promise.all((await under()).map(expand))).flat();
+    const expand = async (group) => (await under(group))?.map((name) => `${group} ${name}`) ?? [group];
+    const commands = [];
+    // One at a time, so that one process runs them all.
+    for (const group of await under()) commands.push(...(await expand(group)));
     expect(commands).to.include.members(['serve', 'users import', 'keys rotate']);
     for (const command of commands) expect(readDoc('docs/commands.md')).to.include(`\`${command}`);
   });

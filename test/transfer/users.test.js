@@ -26,7 +26,8 @@ async function freshDirectory(backend = SQLITE) {
       const problems = [];
       const onProblem = ({ line, problem }) => problems.push(`${line}: ${problem}`);
       const file = `${writeFiles(stores.home, { file: content })}/file`;
-      const report = await importUsers({ ...stores, inBulk: stores.database.inBulk }, file, {
+      const parts = { ...stores, inBulk: stores.database.inBulk, origin: {}, afterCommit: async () => {} };
+      const report = await importUsers(parts, file, {
         map: [],
         tenantId: '1',
         onProblem,

@@ -66,9 +66,10 @@ function findUsersInTheWay({ run, users }: Deciding, row: UserRow): UserKeys[] {
  * kept it. So no user of this import keeps it, not even the first. A user who was in Menshen before does.
  */
 function dropSharedMobile({ run, table, users, decisions }: Deciding, row: UserRow): void {
-  if (!row.mobile) return;
-  const holder = users.withMobile(row.mobile);
-  const slot = `${row.tenantId} ${row.mobile}`;
+  const { tenantId, mobile } = row;
+  if (!mobile) return;
+  const holder = users.withMobile(mobile);
+  const slot = `${tenantId} ${mobile}`;
   const wasTakenFromHolder = table.sharedMobiles.has(slot);
   if (!holder && !wasTakenFromHolder) return;
 
@@ -78,7 +79,8 @@ function dropSharedMobile({ run, table, users, decisions }: Deciding, row: UserR
 
   table.sharedMobiles.add(slot);
   run.report.note(NOTES.sharedMobile, holder.usernameKey);
-  const unwritten = decisions.newRows.find((earlier) => String(earlier.row.line) === lineThatAdded(run, holder));
+  // The holder's line would not find their row, since all rows of a JSON file may be on one line.
+  const unwritten = decisions.newRows.find((earlier) => earlier.row.mobile === mobile);
   if (unwritten) unwritten.row.mobile = null;
   else decisions.usersLosingMobile.push(holder.id);
 }

@@ -33,7 +33,9 @@ async function giveIds({ bulk }: Run, newRows: TracedRow[]): Promise<AddedRow[]>
 
 async function toNewUser(run: Run, { row, userId }: AddedRow) {
   const passwordHash = row.passwordHash ? await hashToStore(run, row.passwordHash) : null;
-  return { ...row, id: userId, passwordHash, stamp: stampForRow(run, row), createdAt: row.createdAt ?? Date.now() };
+  const createdAt = row.createdAt ?? Date.now();
+  // The row itself becomes the user, since copying its many fields would slow an import of a million rows.
+  return Object.assign(row, { id: userId, passwordHash, stamp: stampForRow(run, row), createdAt });
 }
 
 /** Adds a user, with their authorities and second factors, for each of one tenant's new rows. */

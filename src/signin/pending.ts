@@ -4,6 +4,7 @@
 import { isShutOut, type RequiredAction } from '../accounts/status.ts';
 import type { Refusal } from '../errors.ts';
 import type { CurrentUsers } from '../ldap/current-users.ts';
+import type { StoreKey } from '../state/keys.ts';
 import { type SingleUse, spentByRemoval } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
@@ -81,7 +82,7 @@ function withoutAppSignIn(record: ProofRecord): ProofRecord {
 export function createPendingSignIns({ currentUsers, findLostBasis, store, vault }: Parts) {
   /** Stores a sign-in of which the gate has required an action. `context` is whatever is needed to finish it. `ttl` is in seconds. */
   function save(
-    key: string,
+    key: StoreKey,
     method: string,
     authentication: Authentication,
     context: object,
@@ -101,7 +102,7 @@ export function createPendingSignIns({ currentUsers, findLostBasis, store, vault
   }
 
   /** Finds a pending sign-in, unless it has expired or what it had proved no longer counts. */
-  async function find<Context extends object>(key: string): Promise<Pending<Context> | undefined> {
+  async function find<Context extends object>(key: StoreKey): Promise<Pending<Context> | undefined> {
     const stored = await store.get<StoredSignIn & Context>(key);
     if (!stored) return undefined;
     const proved = await checkAgain(stored);

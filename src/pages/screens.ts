@@ -6,7 +6,7 @@ import { sessionStart } from '../accounts/sign-in-records.ts';
 import { invalidRequest, isRefusal, notFound, type Refusal } from '../errors.ts';
 import { clientOf, entryOf } from '../oauth/clients/entries.ts';
 import type { FormState } from '../oauth/provider/form-state.ts';
-import { selfPostingForm } from '../oauth/provider/internals.ts';
+import { selfPostingForm } from '../oauth/internals.ts';
 import { CLIENT_AUTHENTICATED, ROUTES } from '../oauth/provider/paths.ts';
 import type { Screens } from '../oauth/provider/screens.ts';
 import type { RefusalReason } from '../refusal-reasons.ts';

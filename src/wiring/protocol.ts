@@ -16,7 +16,7 @@ import { createAdapter } from '../oauth/provider/adapter.ts';
 import { finishAnswers } from '../oauth/provider/answers.ts';
 import { createClaims } from '../oauth/provider/claims.ts';
 import { createFormState } from '../oauth/provider/form-state.ts';
-import { allowImplicit, replaceKeys } from '../oauth/provider/internals.ts';
+import { allowImplicit, replaceKeys } from '../oauth/internals.ts';
 import { sendLogouts } from '../oauth/provider/logout.ts';
 import { ROUTES } from '../oauth/provider/paths.ts';
 import { createProvider } from '../oauth/provider/provider.ts';

@@ -84,6 +84,6 @@ describe('imports', () => {
   });
 
   it("keep oidc-provider's internals in one file", () => {
-    expect(usersOf(/^oidc-provider\/lib\/(?!helpers\/grants\.js)/)).to.eql(['src/oauth/provider/internals.ts']);
+    expect(usersOf(/^oidc-provider\/lib\/(?!helpers\/grants\.js)/)).to.eql(['src/oauth/internals.ts']);
   });
 });

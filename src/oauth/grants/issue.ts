@@ -2,6 +2,7 @@ import type { AccessToken, Account, Grant, TokenEndpointGrantContext } from 'oid
 import { applyRefreshTokenBindings, buildTokenResponse } from 'oidc-provider/lib/helpers/grants.js';
 import { acrOf } from '../../accounts/status.ts';
 import { clientOf } from '../clients/entries.ts';
+import { setIdTokenScope } from '../internals.ts';
 import { getsRefreshToken } from '../tokens/lifetimes.ts';
 
 /** What the tokens of a new sign-in say about it. */
@@ -32,7 +33,7 @@ export async function issueTokens(ctx: TokenEndpointGrantContext, grant: Grant, 
     const claims = await account.claims('id_token', scope, {}, []);
     const idToken = new provider.IdToken({ ...claims, amr, acr }, { ctx });
     idToken.set('auth_time', authTime);
-    Object.assign(idToken, { scope });
+    setIdTokenScope(idToken, scope);
     return idToken.issue({ use: 'idtoken' });
   }
 

@@ -7,7 +7,7 @@ import { sendJson } from '../../http/json.ts';
 import { bodyParams, type Params, toParams } from '../../http/params.ts';
 import type { ClientAuthentication } from '../clients/authentication.ts';
 import type { AnswerDirectly } from '../direct/request.ts';
-import { hideBody } from '../provider/internals.ts';
+import { hideBody, leaveCorsToProvider } from '../internals.ts';
 import { CLIENT_AUTHENTICATED, ROUTES } from '../provider/paths.ts';
 import { type ClientRequest, oauthState, type RawParams } from '../state.ts';
 import type { UserGrant } from './user-grant.ts';
@@ -73,10 +73,7 @@ function prepareForProvider({ endpoint, calledAs, form }: ClientRequest, ctx: Co
   if (form) hideBody(ctx);
   if (endpoint === calledAs) return;
 
-  // While any of these headers is set, oidc-provider does not hold the client to its own origins.
-  for (const name of ctx.res.getHeaderNames()) {
-    if (name.startsWith('access-control-')) ctx.remove(name);
-  }
+  leaveCorsToProvider(ctx);
   ctx.path = endpoint;
 }
 

@@ -1,5 +1,12 @@
 import { decodeJwt } from 'jose';
-import type { Configuration, KoaContextWithOIDC } from 'oidc-provider';
+import type {
+  AccessToken,
+  Client,
+  ClientCredentials,
+  Configuration,
+  KoaContextWithOIDC,
+  RefreshToken,
+} from 'oidc-provider';
 import { entryOf } from '../clients/entries.ts';
 import type { Resources, Targets } from '../clients/resources.ts';
 import type { SelfRegisteredClients } from '../clients/self-registered.ts';
@@ -8,6 +15,7 @@ import { rawParams, sentTargets } from '../grants/sent-params.ts';
 import { oauthState } from '../state.ts';
 import { audClaim } from '../tokens/formats.ts';
 import { mayInspect } from '../tokens/inspection.ts';
+import { isGood } from '../tokens/record.ts';
 import type { Revocation } from '../tokens/revocation.ts';
 import type { Screens } from './screens.ts';
 
@@ -16,11 +24,12 @@ function askedScope(ctx: KoaContextWithOIDC): string {
   const pushed = ctx.oidc.entities.PushedAuthorizationRequest?.request;
   const sent = pushed ? decodeJwt(pushed).scope : rawParams(ctx).scope;
   const asksOffline = typeof sent === 'string' && sent.split(' ').includes('offline_access');
+
   const remaining = String(ctx.oidc.params?.scope ?? '');
   return asksOffline ? `${remaining} offline_access` : remaining;
 }
 
-/** The APIs that a request names. One that was pushed, or has been through the pages, has them in our parameter `apis`. */
+/** The APIs that a request names. If it was pushed, or has been through the pages, they are in our parameter `apis`. */
 function askedTargets(ctx: KoaContextWithOIDC): Targets {
   const { params, entities, route } = ctx.oidc;
   const wasPushed = Boolean(entities.PushedAuthorizationRequest?.request);
@@ -36,9 +45,31 @@ function askedTargets(ctx: KoaContextWithOIDC): Targets {
 function settleRequest(ctx: KoaContextWithOIDC, resources: Resources): undefined {
   const { params, route } = ctx.oidc;
   if (!params) return;
+
   const settle = route === 'token' ? settleScopeAndApis : settleScopeForConsent;
   params.scope = settle(ctx, resources, askedScope(ctx), askedTargets(ctx)) || undefined;
   params.apis = JSON.stringify(oauthState(ctx).audience?.granted);
+}
+
+/**
+ * Says whether a client may see a token at introspection, by the verdict that the adapter got from the token check. If it
+ * may, this also adds to the answer what oidc-provider would leave out.
+ */
+function allowIntrospection(
+  ctx: KoaContextWithOIDC,
+  caller: Client,
+  token: AccessToken | ClientCredentials | RefreshToken,
+): boolean {
+  const { verdict } = oauthState(ctx);
+  if (!isGood(verdict) || !mayInspect(entryOf(caller), verdict)) return false;
+  if (token.kind === 'RefreshToken') return true;
+
+  // `aud` is not stored with the token, since userinfo would then refuse the token.
+  token.aud = audClaim(verdict.client, verdict.token.audience);
+  // The business fields go into the answer now, so that the standard fields which oidc-provider adds come after them.
+  Object.assign(ctx.body as object, token.extra);
+  token.extra = undefined;
+  return true;
 }
 
 interface Parts {
@@ -48,6 +79,7 @@ interface Parts {
   selfRegistered: SelfRegisteredClients;
 }
 
+/** The optional features of oidc-provider that are turned on, with their callbacks. */
 export function features({ revocation, screens, resources, selfRegistered }: Parts): Configuration['features'] {
   return {
     ...selfRegistered.features,
@@ -56,21 +88,9 @@ export function features({ revocation, screens, resources, selfRegistered }: Par
     backchannelLogout: { enabled: true },
     dPoP: { enabled: true },
     pushedAuthorizationRequests: { enabled: true },
-    introspection: {
-      enabled: true,
-      allowedPolicy(ctx, caller, token) {
-        const { verdict } = oauthState(ctx);
-        if (!verdict || verdict.fault !== undefined || !mayInspect(entryOf(caller), verdict)) return false;
-        if (token.kind === 'RefreshToken') return true;
-        // An audience is not stored with the token, since userinfo would then refuse it.
-        token.aud = audClaim(verdict.client, verdict.token.audience);
-        Object.assign(ctx.body as object, token.extra);
-        token.extra = undefined;
-        return true;
-      },
-    },
+    introspection: { enabled: true, allowedPolicy: allowIntrospection },
     revocation: { enabled: true, allowedPolicy: (ctx, _client, token) => revocation.beforeRevoking(ctx, token) },
-    // For its hook alone: `adjustParams` takes `resource` away before oidc-provider sees it.
+    // This is on only for its hook: `adjustParams` takes `resource` away before oidc-provider sees it.
     resourceIndicators: { enabled: true, defaultResource: (ctx) => settleRequest(ctx, resources) },
     rpInitiatedLogout: {
       enabled: true,

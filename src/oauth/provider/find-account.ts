@@ -1,4 +1,4 @@
-import { errors, type FindAccount, type KoaContextWithOIDC } from 'oidc-provider';
+import { type Account, errors, type FindAccount, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Provenance } from '../../accounts/sign-in-records.ts';
 import { stillSignedIn } from '../../accounts/status.ts';
 import type { User } from '../../accounts/user.ts';
@@ -6,45 +6,67 @@ import type { CurrentUsers } from '../../ldap/current-users.ts';
 import type { Resources } from '../clients/resources.ts';
 import { sentTargets } from '../grants/sent-params.ts';
 import { oauthState } from '../state.ts';
+import { isGood, type Verdict } from '../tokens/record.ts';
 import type { ToAccount } from './claims.ts';
 
-export const provenanceOf = (model: object | undefined) =>
-  (model as { provenance?: Provenance } | undefined)?.provenance;
+/** Our note of how a session, a grant or a finished sign-in came about. oidc-provider's types do not have it. */
+export function provenanceOf(model: object | undefined): Provenance | undefined {
+  return (model as { provenance?: Provenance } | undefined)?.provenance;
+}
 
 /** The user whom a browser's session still speaks for, if any. */
 export async function signedInUser(
   currentUsers: CurrentUsers,
   session: { accountId?: string } | undefined,
 ): Promise<User | undefined> {
-  const user = session?.accountId ? await currentUsers.findById(session.accountId) : undefined;
+  if (!session?.accountId) return undefined;
+  const user = await currentUsers.findById(session.accountId);
   return stillSignedIn(user, provenanceOf(session)?.stamp) ? user : undefined;
 }
 
+/**
+ * Makes the callback by which oidc-provider asks for the user of a session or a token. For a token, the answer follows from
+ * the verdict that the adapter got from the token check when it read the token.
+ */
 export function createFindAccount(currentUsers: CurrentUsers, resources: Resources, toAccount: ToAccount): FindAccount {
-  async function forSession(ctx: KoaContextWithOIDC) {
+  async function forSession(ctx: KoaContextWithOIDC): Promise<Account | undefined> {
     const { session, result, params } = ctx.oidc;
     // Only here does the sign-in that a page has just finished meet the session.
     if (session && result?.login) Object.assign(session, { provenance: provenanceOf(result.login) });
+
     const user = await signedInUser(currentUsers, session);
-    return user && user.tenantId === params?.tenant_id ? toAccount(ctx, user) : undefined;
+    if (!user || user.tenantId !== params?.tenant_id) return undefined;
+    return toAccount(ctx, user);
   }
 
-  /** At the token endpoint and at userinfo, by the verdict that the adapter got when it read the token. */
-  function forToken(ctx: KoaContextWithOIDC) {
-    const state = oauthState(ctx);
-    const { verdict } = state;
-    if (verdict && verdict.fault === undefined) {
-      const { user, client, token, issuance } = verdict;
-      if (ctx.oidc.route !== 'token') return user && !client.self_registered ? toAccount(ctx, user) : undefined;
-      const access = resources.pick(client, sentTargets(ctx), token.audience);
-      // What is first named at a code's exchange stays for its refreshes. What a refresh names holds for that one.
-      state.audience = { access, granted: token.audience ?? (token.kind === 'RefreshToken' ? undefined : access) };
-      state.issuance = issuance;
-      return user && toAccount(ctx, user);
+  /** For the exchange of a code or a refresh token. It also notes what the new tokens are issued under, and for. */
+  function forExchange(ctx: KoaContextWithOIDC, verdict: Verdict): Account | undefined {
+    if (!isGood(verdict)) {
+      throw typeof verdict.fault === 'string' ? new errors.InvalidGrant(verdict.fault) : verdict.fault;
     }
-    if (!verdict || ctx.oidc.route !== 'token') return undefined;
-    throw typeof verdict.fault === 'string' ? new errors.InvalidGrant(verdict.fault) : verdict.fault;
+
+    const { user, client, token, issuance } = verdict;
+    const access = resources.pick(client, sentTargets(ctx), token.audience);
+    // APIs that are first named at a code's exchange stay for its refreshes. Those that a refresh names hold only for it.
+    const namedForGood = token.kind === 'RefreshToken' ? undefined : access;
+
+    const state = oauthState(ctx);
+    state.audience = { access, granted: token.audience ?? namedForGood };
+    state.issuance = issuance;
+    return user && toAccount(ctx, user);
   }
 
-  return (ctx, _sub, token) => (token ? forToken(ctx) : forSession(ctx));
+  function forUserinfo(ctx: KoaContextWithOIDC, verdict: Verdict): Account | undefined {
+    if (!isGood(verdict) || !verdict.user) return undefined;
+    if (verdict.client.self_registered) return undefined;
+    return toAccount(ctx, verdict.user);
+  }
+
+  return (ctx, _accountId, token) => {
+    if (!token) return forSession(ctx);
+
+    const { verdict } = oauthState(ctx);
+    if (!verdict) return undefined;
+    return ctx.oidc.route === 'token' ? forExchange(ctx, verdict) : forUserinfo(ctx, verdict);
+  };
 }

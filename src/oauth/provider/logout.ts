@@ -4,7 +4,7 @@ import type { ClientList } from '../../config/client-list.ts';
 import type { Logger } from '../../log.ts';
 import { JobFailure } from '../../outbox/job.ts';
 import type { JobRunner } from '../../outbox/runner.ts';
-import { divertLogoutTokens } from './internals.ts';
+import { divertLogoutTokens } from '../internals.ts';
 
 interface Parts {
   logouts: Logouts;
@@ -13,10 +13,10 @@ interface Parts {
   log: Logger;
 }
 
-/** An app's answer to a logout token that it will not take. Back-Channel Logout 1.0 has only outages tried again. */
+/** The status with which an app refuses a logout token. By Back-Channel Logout 1.0, only outages are tried again. */
 const REFUSED = 400;
 
-/** The library's own message has the client's address, which may hold a secret. */
+/** Words a failure for the outbox. The library's own message has the client's address, which may hold a secret. */
 function toFailure({ response }: { response?: Response }): JobFailure {
   if (!response) return new JobFailure('the app could not be reached');
   return new JobFailure(`the app answered ${response.status}`, { isFinal: response.status === REFUSED });
@@ -33,13 +33,19 @@ export function sendLogouts(provider: Provider, { logouts, runner, clients, log 
   async function send({ clientId, userId, sid }: Logout): Promise<void> {
     const client = await provider.Client.find(clientId);
     if (!client?.backchannelLogoutUri) return;
-    await sendLogoutToken(client, userId, sid).catch((error) => Promise.reject(toFailure(error)));
+
+    try {
+      await sendLogoutToken(client, userId, sid);
+    } catch (error) {
+      throw toFailure(error as { response?: Response });
+    }
   }
 
   /** oidc-provider ends the session whatever happens here. So a logout that the database cannot take still gets one try. */
   async function storeOrSend(logout: Logout): Promise<void> {
     const startJobs = await logouts.owe([logout]).catch(() => undefined);
-    return startJobs ? startJobs() : send(logout);
+    if (!startJobs) return send(logout);
+    return startJobs();
   }
 
   runner.handle(SEND_LOGOUT, send);

@@ -1,3 +1,4 @@
+/** The paths of oidc-provider's endpoints, below the issuer, by its names for them. */
 export const ROUTES = {
   authorization: '/oauth/authorize',
   token: '/oauth/token',
@@ -12,6 +13,7 @@ export const ROUTES = {
   code_verification: '/device',
 };
 
+/** The paths at which oidc-provider has the client authenticate. */
 export const CLIENT_AUTHENTICATED = new Set([
   ROUTES.token,
   ROUTES.introspection,
@@ -24,9 +26,14 @@ export const CLIENT_AUTHENTICATED = new Set([
 export const isPageRoute = (route: string) =>
   /^(authorization|resume|end_session.*|code_verification|device_resume)$/.test(route);
 
-/** The query is for after the interaction has expired: it gives that page its language and a way back to the app. */
+/**
+ * The path of the page, or of one of its steps, on which an authorization request waits for the user. The query is for after
+ * the request has expired: it gives the page that says so its language, and a way back to the app.
+ */
 export function interactionPath({ uid, params }: { uid: string; params: Record<string, unknown> }, step = ''): string {
   const query = new URLSearchParams({ client_id: String(params.client_id) });
   if (params.ui_locales) query.set('ui_locales', String(params.ui_locales));
-  return `/interaction/${uid}${step && `/${step}`}?${query}`;
+
+  const path = step ? `/interaction/${uid}/${step}` : `/interaction/${uid}`;
+  return `${path}?${query}`;
 }

@@ -1,25 +1,36 @@
-import type { Middleware } from 'koa';
+import type { Context, Middleware } from 'koa';
 import { readBody } from '../../http/body.ts';
 import { ROUTES } from './paths.ts';
 
+/** A query with each of the plain values, and with a name repeated where it has a list of them. */
+function toQuery(params: Record<string, unknown>): URLSearchParams {
+  const query = new URLSearchParams();
+  for (const [name, values] of Object.entries(params)) {
+    for (const value of [values].flat()) {
+      if (typeof value !== 'object') query.append(name, String(value));
+    }
+  }
+  return query;
+}
+
 /**
- * OpenID Connect lets a client POST to these two. A browser leaves SameSite=Lax cookies out of a POST from another
- * site, and sends them after a redirect to the same request as a GET.
+ * Makes the layer that redirects a POST to the authorization or logout endpoint to the same request as a GET.
+ * OpenID Connect lets a client POST to both, but a browser leaves SameSite=Lax cookies out of a POST from another site. It
+ * does send them after the redirect.
  */
-export const redirectPostedPages =
-  (base: string): Middleware =>
-  (ctx, next) => {
+export function redirectPostedPages(base: string): Middleware {
+  async function redirectToGet(ctx: Context, path: string): Promise<void> {
+    const body = (await readBody(ctx)) as Record<string, unknown>;
+    // Neither route takes a secret, but a secret that is sent by mistake must not end up in a URL.
+    const { client_secret, client_assertion, ...params } = body;
+
+    ctx.status = 303;
+    ctx.redirect(`${base}${path}?${toQuery({ ...ctx.query, ...params })}`);
+  }
+
+  return (ctx, next) => {
     const { path } = ctx.request;
-    if (ctx.req.method !== 'POST' || (path !== ROUTES.authorization && path !== ROUTES.end_session)) return next();
-    return readBody(ctx).then((body) => {
-      // Neither route takes a secret, but one that is sent by mistake must not end up in a URL.
-      const { client_secret, client_assertion, ...params } = body as Record<string, unknown>;
-      const pairs = Object.entries({ ...ctx.query, ...params }).flatMap(([name, values]) =>
-        [values]
-          .flat()
-          .flatMap((value): [string, string][] => (typeof value === 'object' ? [] : [[name, String(value)]])),
-      );
-      ctx.status = 303;
-      ctx.redirect(`${base}${path}?${new URLSearchParams(pairs)}`);
-    });
+    const isPage = path === ROUTES.authorization || path === ROUTES.end_session;
+    return isPage && ctx.req.method === 'POST' ? redirectToGet(ctx, path) : next();
   };
+}

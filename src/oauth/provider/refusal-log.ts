@@ -2,11 +2,14 @@ import type { errors, KoaContextWithOIDC, Provider } from 'oidc-provider';
 import type { Logger } from '../../log.ts';
 
 const MOST_PER_MINUTE = 120;
+const MINUTE_MS = 60_000;
+/** In characters. */
+const LONGEST_VALUE = 200;
 
-/** What the user chose, or what a silent request expects. Nothing is wrong with the client. */
+/** The errors that tell what the user chose, or that a silent request expects. Nothing is wrong with the client. */
 const ORDINARY = /^(access_denied|(login|consent|interaction|account_selection)_required)$/;
 
-/** By the error and its description. The first that fits counts. */
+/** What the operator can do, by a pattern for the error and its description. The first that fits counts. */
 const REMEDIES: [RegExp, string][] = [
   [/post_logout_redirect_uri/, "add the address to the client's post_logout_redirect_uris"],
   [/redirect_uri/, "add the address to the client's redirect_uris"],
@@ -35,29 +38,52 @@ const EVENTS = [
   'end_session.error',
 ];
 
-/** These refusals go to a browser or to someone else's code, where the operator never sees them. */
+/** A value from the request, fit for the log: cut short, and without a query or a fragment, which may hold a secret. */
+function forLog(value: unknown): string | undefined {
+  if (typeof value !== 'string') return undefined;
+  return value.replace(/[?#].*/s, '').slice(0, LONGEST_VALUE);
+}
+
+function messageFor(error: string, description: string): string {
+  const message = "a client's request was refused";
+  const [, remedy] = REMEDIES.find(([pattern]) => pattern.test(`${error} ${description}`)) ?? [];
+  return remedy ? `${message}. If it should pass, ${remedy}` : message;
+}
+
+/**
+ * Logs each refused authorization, device or logout request, with what to change if it should pass. These refusals go to a
+ * browser or to someone else's code, where the operator would never see them.
+ */
 export function logRefusedRequests(provider: Provider, log: Logger): void {
-  let logged = { minute: 0, lines: 0 };
-  const shown = (value: unknown) =>
-    typeof value === 'string' ? value.replace(/[?#].*/s, '').slice(0, 200) : undefined;
+  let countedMinute = 0;
+  let refusalsInMinute = 0;
 
-  function note({ oidc: { params = {}, client, route } }: KoaContextWithOIDC, refusal: errors.OIDCProviderError) {
-    const { error, error_description: description = '' } = refusal;
-    if (ORDINARY.test(error) || refusal.name === 'SessionNotFound') return;
-    const minute = Math.floor(Date.now() / 60_000);
-    logged = { minute, lines: logged.minute === minute ? logged.lines + 1 : 1 };
-    if (logged.lines > MOST_PER_MINUTE) return;
-
-    const remedy = REMEDIES.find(([pattern]) => pattern.test(`${error} ${description}`))?.[1];
-    const facts = {
-      route,
-      clientId: client?.clientId ?? shown(params.client_id),
-      error,
-      description: description.slice(0, 200),
-      address: shown(params.redirect_uri ?? params.post_logout_redirect_uri),
-    };
-    log.warn(facts, `a client's request was refused${remedy ? `. If it should pass, ${remedy}` : ''}`);
+  /** Counts a refusal, and says whether the log has room for it in this minute. */
+  function hasRoom(): boolean {
+    const minute = Math.floor(Date.now() / MINUTE_MS);
+    if (minute !== countedMinute) {
+      countedMinute = minute;
+      refusalsInMinute = 0;
+    }
+    refusalsInMinute += 1;
+    return refusalsInMinute <= MOST_PER_MINUTE;
   }
 
-  for (const event of EVENTS) provider.on(event as 'authorization.error', note);
+  function logRefusal(ctx: KoaContextWithOIDC, refusal: errors.OIDCProviderError): void {
+    const { error, error_description: description = '' } = refusal;
+    if (ORDINARY.test(error) || refusal.name === 'SessionNotFound') return;
+    if (!hasRoom()) return;
+
+    const { params = {}, client, route } = ctx.oidc;
+    const facts = {
+      route,
+      clientId: client?.clientId ?? forLog(params.client_id),
+      error,
+      description: description.slice(0, LONGEST_VALUE),
+      address: forLog(params.redirect_uri ?? params.post_logout_redirect_uri),
+    };
+    log.warn(facts, messageFor(error, description));
+  }
+
+  for (const event of EVENTS) provider.on(event as 'authorization.error', logRefusal);
 }

@@ -5,7 +5,7 @@ import { type AccessToken, type ClientCredentials, type KoaContextWithOIDC, Prov
 import type { Client } from '../../config/client.ts';
 import { clientOf } from '../clients/entries.ts';
 import type { Resources } from '../clients/resources.ts';
-import { prepareAccessTokens, type TokenPayload } from '../provider/internals.ts';
+import { prepareAccessTokens, type TokenPayload } from '../internals.ts';
 import { oauthState } from '../state.ts';
 import type { KeyRing } from './key-ring.ts';
 import type { TokenRecord } from './record.ts';

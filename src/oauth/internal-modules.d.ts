@@ -1,3 +1,5 @@
+// The types of the two private modules that internals.ts imports.
+
 declare module 'oidc-provider/lib/helpers/weak_cache.js' {
   import type { Client, Provider } from 'oidc-provider';
 

@@ -302,7 +302,7 @@ export function resumeForm(session: Session, params: RawParams, form: PendingFor
 
 /**
  * The action and the hidden inputs, both escaped, of the page with which oidc-provider has a browser post a form.
- * Why: that page has no hook, and its inline script breaks our Content-Security-Policy, so we draw it again.
+ * Why: that page is bare and in English, and has no hook, so we draw it again from our own templates.
  */
 export function selfPostingForm(html: unknown): { action: string; inputs: string } | undefined {
   if (typeof html !== 'string' || !html.includes('<title>Submitting Callback</title>')) return undefined;

@@ -66,7 +66,7 @@ function allowIntrospection(
 
   // `aud` is not stored with the token, since userinfo would then refuse the token.
   token.aud = audClaim(verdict.client, verdict.token.audience);
-  // The business fields go into the answer now, so that the standard fields which oidc-provider adds come after them.
+  // The business fields go straight into the answer, which spares oidc-provider a copy of them.
   Object.assign(ctx.body as object, token.extra);
   token.extra = undefined;
   return true;

@@ -1,9 +1,11 @@
+// The history of client ids, which keeps a new client from inheriting the tokens and consents of a former one with its id.
+
 import type { Consents } from '../../accounts/directory.ts';
 import type { Client } from '../../config/client.ts';
-import type { KnownClients } from '../../database.ts';
+import type { KnownClient, KnownClients } from '../../database.ts';
 import type { Vault } from '../../state/vault.ts';
 
-/** Records a list of clients as the one in force, and gives the generation of each. */
+/** Records a list of clients as the list in force, and gives the generation of each client by its id. */
 export type RecordClients = (clients: Client[]) => Promise<Map<string, number>>;
 
 interface Parts {
@@ -13,34 +15,47 @@ interface Parts {
 }
 
 /**
- * A removed client loses its consents. If its id returns with any other entry, that is a new client, of
- * the next generation. If it returns as it was, the removal was undone, and its users need not all sign in again.
+ * Makes the function that records each new list of clients.
+ *
+ * A removed client loses its consents. If its id returns with any other entry, that is a new client, of the next
+ * generation. If it returns as it was, the removal was undone, and its users need not all sign in again.
  */
 export function createRecordClients({ knownClients, consents, vault }: Parts): RecordClients {
-  const fingerprintOf = (client: Client) => vault.fingerprint('client', JSON.stringify(client));
+  /** Records a client that is in the list, and gives its generation. */
+  async function recordListed(client: Client, before: KnownClient | undefined): Promise<number> {
+    const clientId = client.client_id;
+    const fingerprint = vault.fingerprint('client', JSON.stringify(client));
+    const isChanged = before?.fingerprint !== fingerprint;
+    let generation = before?.generation ?? 0;
+
+    if (before?.removed) {
+      if (isChanged) generation += 1;
+      // Again, for a consent that a node with the old list took after the removal.
+      await consents.withdrawFromAll(clientId);
+    }
+    if (isChanged || before?.removed) await knownClients.save({ clientId, generation, fingerprint, removed: false });
+    return generation;
+  }
+
+  async function recordRemoved(client: KnownClient): Promise<void> {
+    await consents.withdrawFromAll(client.clientId);
+    await knownClients.save({ ...client, removed: true });
+  }
 
   return async (clients) => {
-    const known = new Map((await knownClients.list()).map((one) => [one.clientId, one]));
-    const generations = new Map<string, number>();
+    const known = await knownClients.list();
+    const knownById = new Map(known.map((client) => [client.clientId, client]));
     // Clients may have been removed before there was any record of them.
-    if (known.size === 0) await consents.keepOnly(clients.map(({ client_id }) => client_id));
+    if (known.length === 0) await consents.keepOnly(clients.map(({ client_id }) => client_id));
 
+    const generations = new Map<string, number>();
     for (const client of clients) {
-      const [clientId, fingerprint] = [client.client_id, fingerprintOf(client)];
-      const before = known.get(clientId);
-      const isEdited = before?.fingerprint !== fingerprint;
-      const generation = (before?.generation ?? 0) + (before?.removed && isEdited ? 1 : 0);
-      // Again, for a consent that a node with the old list took after the removal.
-      if (before?.removed) await consents.withdrawFromAll(clientId);
-      if (isEdited || before?.removed) await knownClients.save({ clientId, generation, fingerprint, removed: false });
-      generations.set(clientId, generation);
+      const generation = await recordListed(client, knownById.get(client.client_id));
+      generations.set(client.client_id, generation);
     }
 
-    for (const gone of known.values()) {
-      if (gone.removed || generations.has(gone.clientId)) continue;
-      await consents.withdrawFromAll(gone.clientId);
-      await knownClients.save({ ...gone, removed: true });
-    }
+    const justRemoved = known.filter(({ clientId, removed }) => !removed && !generations.has(clientId));
+    for (const client of justRemoved) await recordRemoved(client);
     return generations;
   };
 }

@@ -5,24 +5,36 @@ import { ADMIN_SCOPE } from './scopes.ts';
 /** How many clients one warning names. */
 const MOST_NAMED = 10;
 
-/** What is allowed, and is most likely a slip. `before` is the list that these clients replace. */
+/** HS256 needs a key as long as its hash (RFC 7518 section 3.2). */
+const SAFE_KEY_BYTES = 32;
+
+/** Warns of what clients.json allows, but is most likely a slip. `before` is the list that these clients replace. */
 export function clientWarnings(clients: Client[], before: Client[] = []): string[] {
   const wereConfidential = new Set(before.filter((client) => !isPublic(client)).map(({ client_id }) => client_id));
-  const open = clients.filter(isPublic).flatMap(({ client_id, scope }) => {
-    const isOpen = `The client "${client_id}" has no client_secret, so it is public and anyone can act as it`;
-    if (scopesOf(scope).includes(ADMIN_SCOPE)) return `${isOpen}, but it has the scope ${ADMIN_SCOPE}.`;
-    return wereConfidential.has(client_id) ? `${isOpen}. Until now it was confidential.` : [];
-  });
-  const guessable = clients
-    .filter(({ jwt_signing_key }) => jwt_signing_key && Buffer.byteLength(jwt_signing_key) < 32)
-    .map(
-      ({ client_id }) =>
-        `The jwt_signing_key of "${client_id}" has under 32 bytes. Whoever guesses it can make tokens that your APIs take.`,
-    );
-  return [...open, ...guessable];
+  return [
+    ...clients.flatMap((client) => publicClientWarning(client, wereConfidential) ?? []),
+    ...clients.flatMap((client) => shortKeyWarning(client) ?? []),
+  ];
 }
 
-/** A client with no `tenant_id` signs in the users of every tenant, whose administrators choose their addresses and roles. */
+function publicClientWarning(client: Client, wereConfidential: Set<string>): string | undefined {
+  if (!isPublic(client)) return undefined;
+
+  const opening = `The client "${client.client_id}" has no client_secret, so it is public and anyone can act as it`;
+  if (scopesOf(client.scope).includes(ADMIN_SCOPE)) return `${opening}, but it has the scope ${ADMIN_SCOPE}.`;
+  if (wereConfidential.has(client.client_id)) return `${opening}. Until now it was confidential.`;
+  return undefined;
+}
+
+function shortKeyWarning({ client_id, jwt_signing_key }: Client): string | undefined {
+  if (!jwt_signing_key || Buffer.byteLength(jwt_signing_key) >= SAFE_KEY_BYTES) return undefined;
+  return `The jwt_signing_key of "${client_id}" has under ${SAFE_KEY_BYTES} bytes. Whoever guesses it can make tokens that your APIs take.`;
+}
+
+/**
+ * Warns of the clients that have no `tenant_id`, if there are several tenants. Such a client signs in the users of every
+ * tenant, whose administrators choose their addresses and roles.
+ */
 export function tenantWarnings(clients: Client[], tenants: Tenant[]): string[] {
   const shared = clients.filter((client) => client.tenant_id === undefined && signsUsersIn(client));
   if (tenants.length < 2 || shared.length === 0) return [];

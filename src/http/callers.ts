@@ -1,3 +1,5 @@
+// Who is calling: the address, the user agent, the languages and the device of a request.
+
 import type { Context } from 'koa';
 import { appDevice, browserDevice, type Caller } from '../caller.ts';
 import { randomToken } from '../state/vault.ts';
@@ -5,58 +7,75 @@ import { normalizeAddress } from '../values/address.ts';
 import { assertSane } from './params.ts';
 import { stateOf } from './state.ts';
 
+/** The functions that describe who sent a request. */
 export type Callers = ReturnType<typeof createCallers>;
 
+/** An IPv6 address in brackets, with or without a port, or an IPv4 address with a port. */
+const ADDRESS_AND_PORT = /^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$/;
+const UNKNOWN_ADDRESS = '0.0.0.0';
+const LONGEST_AGENT = 400;
+
+/** What `randomToken` makes. */
+const BROWSER_ID = /^[\w-]{43}$/;
+const COOKIE_OPTIONS = { signed: false, httpOnly: true, sameSite: 'lax', path: '/' } as const;
+
+/** The caller's IP address, as our own proxies saw it. */
 export function addressOf(ctx: Context): string {
-  // Some proxies add the port. Anything else that is no address is counted against the proxy itself.
-  const forwarded = ctx.ip.replace(/^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2');
-  return normalizeAddress(forwarded) ?? normalizeAddress(ctx.socket.remoteAddress ?? '') ?? '0.0.0.0';
+  // Some proxies add the port.
+  const forwarded = normalizeAddress(ctx.ip.replace(ADDRESS_AND_PORT, '$1$2'));
+  // Anything else that is no address is counted against the proxy itself.
+  return forwarded ?? normalizeAddress(ctx.socket.remoteAddress ?? '') ?? UNKNOWN_ADDRESS;
 }
 
-export const agentOf = (ctx: Context) => ctx.req.headers['user-agent']?.slice(0, 400);
+/** The caller's User-Agent, cut to a length that can be stored. */
+export const agentOf = (ctx: Context) => ctx.req.headers['user-agent']?.slice(0, LONGEST_AGENT);
 
-/** By `ui_locales`, and then Accept-Language. */
+/** The languages that the caller asks for, best first: those of `ui_locales`, and then those of Accept-Language. */
 export function languagesOf(ctx: Context): string[] {
   const uiLocales = ctx.oidc?.params?.ui_locales ?? ctx.query.ui_locales;
-  return [...(typeof uiLocales === 'string' ? uiLocales.split(' ') : []), ...ctx.acceptsLanguages()];
+  const named = typeof uiLocales === 'string' ? uiLocales.split(' ') : [];
+  return [...named, ...ctx.acceptsLanguages()];
 }
 
-/** Reads from a request who is asking. `cookie` names the cookie that tells browsers apart. */
-export function createCallers(cookie: string) {
-  const options = { signed: false, httpOnly: true, sameSite: 'lax', path: '/' } as const;
+function describeCaller(ctx: Context, device: string | undefined, clientId: string | undefined): Caller {
+  return {
+    address: addressOf(ctx),
+    agent: agentOf(ctx),
+    languages: () => languagesOf(ctx),
+    solvedCaptcha: stateOf(ctx).solvedCaptcha,
+    device,
+    clientId,
+  };
+}
 
-  const knownBrowser = (ctx: Context): string | undefined =>
-    stateOf(ctx).browserId ?? ctx.cookies.get(cookie, options)?.match(/^[\w-]{43}$/)?.[0];
-
-  function describe(ctx: Context, device: string | undefined, clientId: string | undefined): Caller {
-    const { solvedCaptcha } = stateOf(ctx);
-    return {
-      address: addressOf(ctx),
-      agent: agentOf(ctx),
-      languages: () => languagesOf(ctx),
-      solvedCaptcha,
-      device,
-      clientId,
-    };
+/** Makes the functions that describe who sent a request. `cookieName` is that of the cookie which tells browsers apart. */
+export function createCallers(cookieName: string) {
+  function knownBrowserId(ctx: Context): string | undefined {
+    return stateOf(ctx).browserId ?? ctx.cookies.get(cookieName, COOKIE_OPTIONS)?.match(BROWSER_ID)?.[0];
   }
 
-  /** Gives the browser its cookie if it has none. */
+  function giveBrowserId(ctx: Context): string {
+    const browserId = randomToken();
+    stateOf(ctx).browserId = browserId;
+    ctx.cookies.set(cookieName, browserId, COOKIE_OPTIONS);
+    return browserId;
+  }
+
+  /** The caller of a page. A browser that has no cookie is given one. */
   function browser(ctx: Context, clientId?: string): Caller & { device: string } {
-    if (!knownBrowser(ctx)) {
-      const browserId = randomToken();
-      stateOf(ctx).browserId = browserId;
-      ctx.cookies.set(cookie, browserId, options);
-    }
-    const device = browserDevice(knownBrowser(ctx) as string);
-    return { ...describe(ctx, device, clientId), device };
+    const device = browserDevice(knownBrowserId(ctx) ?? giveBrowserId(ctx));
+    return { ...describeCaller(ctx, device, clientId), device };
   }
 
-  /** An app by its `deviceId` header, else a browser that already has its cookie. */
+  /** The caller of an API. Its device is an app's `deviceId` header, or else a browser that already has its cookie. */
   function api(ctx: Context, clientId?: string): Caller {
     const deviceId = ctx.get('deviceId');
     assertSane('deviceId', deviceId);
-    const browserId = deviceId || !ctx.headers.cookie ? undefined : knownBrowser(ctx);
-    return describe(ctx, browserId ? browserDevice(browserId) : appDevice(deviceId), clientId);
+
+    const mayBeBrowser = !deviceId && ctx.headers.cookie;
+    const browserId = mayBeBrowser ? knownBrowserId(ctx) : undefined;
+    const device = browserId ? browserDevice(browserId) : appDevice(deviceId);
+    return describeCaller(ctx, device, clientId);
   }
 
   return { browser, api };

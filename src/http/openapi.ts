@@ -7,6 +7,7 @@ const errorAnswer = z.looseObject({
   reason: z.string().optional(),
 });
 
+/** OpenAPI's security requirements, by an operation's `needs`. The empty one is for a public client. */
 const SECURITY = {
   client: [{ client: [] }, {}],
   bearer: [{ bearer: [] }],
@@ -14,58 +15,77 @@ const SECURITY = {
   account: [{ bearer: ['menshen:account'] }],
 };
 
+/** A parameter in a route's path, such as `:id`. */
+const PATH_PARAMETER = /:(\w+)/g;
+
 function schemaOf(schema: z.ZodType) {
   const { $schema, ...rest } = z.toJSONSchema(schema, { io: 'input' });
   return rest;
 }
 
-function parametersOf({ path, query, headers = [] }: Operation) {
-  const { properties = {}, required = [] } = query ? schemaOf(query) : {};
-  return [
-    ...[...path.matchAll(/:(\w+)/g)].map(([, name]) => ({
-      name,
-      in: 'path',
-      required: true,
-      schema: { type: 'string', pattern: name === 'id' && path.startsWith('/admin/') ? '^\\d+$' : undefined },
-    })),
-    ...Object.entries(properties).map(([name, schema]) => ({
-      name,
-      in: 'query',
-      required: required.includes(name),
-      schema,
-    })),
-    ...headers.map((name) => ({ name, in: 'header', schema: { type: 'string' } })),
-  ];
+function pathParameters({ path }: Operation) {
+  return [...path.matchAll(PATH_PARAMETER)].map(([, name]) => {
+    const isWholeNumber = name === 'id' && path.startsWith('/admin/');
+    const pattern = isWholeNumber ? '^\\d+$' : undefined;
+    return { name, in: 'path', required: true, schema: { type: 'string', pattern } };
+  });
+}
+
+function queryParameters({ query }: Operation) {
+  if (!query) return [];
+  const { properties = {}, required = [] } = schemaOf(query);
+  return Object.entries(properties).map(([name, schema]) => ({
+    name,
+    in: 'query',
+    required: required.includes(name),
+    schema,
+  }));
+}
+
+function headerParameters({ headers = [] }: Operation) {
+  return headers.map((name) => ({ name, in: 'header', schema: { type: 'string' } }));
+}
+
+function requestBodyOf({ form, json, needs }: Operation) {
+  const body = form ?? json;
+  if (!body) return undefined;
+
+  const content: Record<string, object> = {};
+  if (form) content['application/x-www-form-urlencoded'] = { schema: schemaOf(body) };
+  if (json || needs === 'account') content['application/json'] = { schema: schemaOf(body) };
+  return { required: true, content };
+}
+
+function answerContentOf({ answer }: Operation) {
+  if (!answer) return undefined;
+  if (answer === 'image') return { 'image/png': {} };
+  return { 'application/json': { schema: schemaOf(answer) } };
 }
 
 function describe(operation: Operation) {
-  const { method, path, summary, needs, form, json, answer, status = answer ? 200 : 204 } = operation;
-  const body = form ?? json;
-  const types = [
-    form && 'application/x-www-form-urlencoded',
-    (json || needs === 'account') && 'application/json',
-  ].filter(Boolean);
-  const content =
-    answer === 'image' ? { 'image/png': {} } : answer && { 'application/json': { schema: schemaOf(answer) } };
+  const { method, path, summary, needs, answer } = operation;
+  const status = operation.status ?? (answer ? 200 : 204);
   return {
     operationId: `${method}${path.replace(/\W+/g, '_')}`,
     summary,
     security: needs ? SECURITY[needs] : [],
-    parameters: parametersOf(operation),
-    requestBody: body && {
-      required: true,
-      content: Object.fromEntries(types.map((type) => [type, { schema: schemaOf(body) }])),
+    parameters: [...pathParameters(operation), ...queryParameters(operation), ...headerParameters(operation)],
+    requestBody: requestBodyOf(operation),
+    responses: {
+      [status]: { description: 'Done', content: answerContentOf(operation) },
+      default: { $ref: '#/components/responses/Refusal' },
     },
-    responses: { [status]: { description: 'Done', content }, default: { $ref: '#/components/responses/Refusal' } },
   };
 }
 
+/** The OpenAPI document that describes these routes. */
 export function openApiDocument(issuer: string, version: string, operations: Operation[]) {
   const paths: Record<string, Record<string, unknown>> = {};
   for (const operation of operations) {
-    const path = operation.path.replace(/:(\w+)/g, '{$1}');
+    const path = operation.path.replace(PATH_PARAMETER, '{$1}');
     paths[path] = { ...paths[path], [operation.method]: describe(operation) };
   }
+
   return {
     openapi: '3.1.0',
     info: { title: 'Menshen', version },

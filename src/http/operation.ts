@@ -7,14 +7,19 @@ export interface Operation {
   /** With `:name` for a parameter. Under `/admin`, `:id` is a whole number. */
   path: string;
   summary: string;
+  /** How the caller authenticates: as a client, with any access token, or with a token for the admin or account API. */
   needs?: 'client' | 'bearer' | 'admin' | 'account';
+  /** The names of the request headers that the route reads. */
   headers?: string[];
   query?: z.ZodObject;
+  /** The body, for a route that takes a form. */
   form?: z.ZodType;
+  /** The body, for a route that takes JSON. */
   json?: z.ZodType;
-  /** Without one, the answer is a 204. */
+  /** The body of the answer. A route with none answers 204. */
   answer?: z.ZodType | 'image';
+  /** The status of a success, if not 200 or 204. */
   status?: number;
-  /** Without one, the route is oidc-provider's. */
+  /** A route with no handler is oidc-provider's. */
   handle?: Middleware;
 }

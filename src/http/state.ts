@@ -13,4 +13,5 @@ export interface RequestState {
   bearerClient?: Client;
 }
 
+/** The request's state, with its type. */
 export const stateOf = (ctx: Context): RequestState => ctx.state;

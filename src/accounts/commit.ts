@@ -55,7 +55,10 @@ interface Parts {
   trail: Trail;
 }
 
-/** Gives the `commit` function, through which every change but an import goes. */
+/**
+ * Makes the `commit` function, for a change that has an audit event or owes a job. An import has a transaction of its own. A
+ * write that needs neither, such as storing a stronger hash of the same password, goes straight to the directory.
+ */
 export function createCommit({ transact, writeLedger, outbox, trail }: Parts): Commit {
   /**
    * Runs the waiting jobs that end tokens of the users and tenants whom a change is about. The events count too: the retry

@@ -41,7 +41,7 @@ export interface Admission {
   accountTally: Tally;
   /** All that a wrong password would count against: `accountTally`, and perhaps the address's. */
   tallies: Tally[];
-  /** The account's lockout has been lifted, so the address's limit does not apply until its password is next right. */
+  /** The account's lockout has been lifted, so the address's limit does not apply until its password is next right, or a day has passed. */
   isExempt: boolean;
 }
 

@@ -118,7 +118,7 @@ export function createFactorProof({ users, factors, passkeys, limits, vault }: P
     return totp;
   }
 
-  /** A recovery code is too long to guess. So a right one passes even while wrong codes have locked the other factors out. */
+  /** A recovery code is too long to guess. So a right one passes even while wrong codes have locked the authenticator's codes out. */
   async function checkRecoveryCode(user: User, typed: string, holds: Holds): Promise<Factor> {
     const hash = hashRecoveryCode(typed);
     const findCode = () => findFactor(user, ({ type, id }) => type === 'recovery' && id === hash);

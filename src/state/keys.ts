@@ -145,7 +145,7 @@ const KEY_KINDS = {
 /** The start of a key, which says what is stored under it. */
 export type KeyKind = keyof typeof KEY_KINDS;
 
-/** A key of a declared kind. Only `storeKey` and `subKey` make one, so the compiler refuses any other string. */
+/** A key of a declared kind. Only this file makes such keys, and the `Store` takes no other string. */
 export type StoreKey = string & { readonly brand: 'StoreKey' };
 
 /** Makes a key: `storeKey('loss', '1', 7)` is `loss:1:7`. A part that is secret or personal must be hashed first. */
@@ -153,6 +153,9 @@ export const storeKey = (kind: KeyKind, ...parts: (string | number)[]) => `${kin
 
 /** The key of something that belongs to another key's entry. It is of the same kind. */
 export const subKey = (key: StoreKey, part: string) => `${key}:${part}` as StoreKey;
+
+/** The key that says which installation the other keys in Redis belong to. It has no parts, and a restore keeps it. */
+export const OWNER_KEY = 'installation' as StoreKey;
 
 /** The kinds that a restore deletes. */
 export const KINDS_ENDED_BY_RESTORE = (Object.keys(KEY_KINDS) as KeyKind[]).filter(

@@ -1,3 +1,4 @@
+import type { StoreKey } from './keys.ts';
 import type { Store } from './store.ts';
 import type { Vault } from './vault.ts';
 
@@ -14,9 +15,9 @@ export function createSealedStore(store: Store, vault: Vault) {
   const unseal = <T>(entry: SealedEntry | undefined) => entry && vault.unseal<T>(entry.sealed);
 
   return {
-    set: (key: string, value: unknown, ttl: number) => store.set(key, seal(value), ttl),
-    add: (key: string, value: unknown, ttl: number) => store.add(key, seal(value), ttl),
-    get: async <T>(key: string) => unseal<T>(await store.get<SealedEntry>(key)),
-    take: async <T>(key: string) => unseal<T>(await store.take<SealedEntry>(key)),
+    set: (key: StoreKey, value: unknown, ttl: number) => store.set(key, seal(value), ttl),
+    add: (key: StoreKey, value: unknown, ttl: number) => store.add(key, seal(value), ttl),
+    get: async <T>(key: StoreKey) => unseal<T>(await store.get<SealedEntry>(key)),
+    take: async <T>(key: StoreKey) => unseal<T>(await store.take<SealedEntry>(key)),
   };
 }

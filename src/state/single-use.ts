@@ -6,7 +6,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isRefusal, type Refusal, rateLimited } from '../errors.ts';
-import { storeKey } from './keys.ts';
+import { type StoreKey, storeKey } from './keys.ts';
 import type { Store } from './store.ts';
 import { digest } from './vault.ts';
 
@@ -37,7 +37,7 @@ export interface Holds {
 export type WithHolds = <T>(step: (holds: Holds) => Promise<T>) => Promise<T>;
 
 /** A credential that is an entry in the store, and is spent by taking the entry out. */
-export function spentByRemoval(store: Store, key: string, refusal: () => Refusal): SingleUse {
+export function spentByRemoval(store: Store, key: StoreKey, refusal: () => Refusal): SingleUse {
   return {
     id: key,
     isUnspent: async () => (await store.get(key)) !== undefined,
@@ -47,7 +47,7 @@ export function spentByRemoval(store: Store, key: string, refusal: () => Refusal
 }
 
 /** A credential that is not stored, such as a signed token. It is spent by recording it for `ttl` seconds. */
-export function spentByRecord(store: Store, key: string, ttl: number, refusal: () => Refusal): SingleUse {
+export function spentByRecord(store: Store, key: StoreKey, ttl: number, refusal: () => Refusal): SingleUse {
   return {
     id: key,
     isUnspent: async () => (await store.get(key)) === undefined,

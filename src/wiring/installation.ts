@@ -5,13 +5,10 @@ import type { Settings } from '../config/settings.ts';
 import { TEN_YEARS } from '../config/values.ts';
 import type { Database } from '../database.ts';
 import { SetupError } from '../errors.ts';
-import type { StoreKey } from '../state/keys.ts';
+import { OWNER_KEY } from '../state/keys.ts';
 import { probeStore } from '../state/probe.ts';
 import type { Store } from '../state/store.ts';
 import { createVault, randomToken, type Vault } from '../state/vault.ts';
-
-/** The key that says whose the other keys in Redis are. It is the only key with no parts, so `storeKey` cannot make it. */
-const OWNER_KEY = 'installation' as StoreKey;
 
 /** What tells one installation from another. */
 interface Owner {

@@ -8,7 +8,10 @@ const inTurn =
     for (const step of steps) await step(scene);
   };
 
-const eachUser = (act) => (scene) => Promise.all(scene.users.map((user) => act(user, scene)));
+/** One at a time: on a busy machine, dozens of changes at once would wait too long for SQLite's one writer. */
+const eachUser = (act) => async (scene) => {
+  for (const user of scene.users) await act(user, scene);
+};
 
 const changeUsers = (changes) =>
   eachUser(async (user, { admin }) => {

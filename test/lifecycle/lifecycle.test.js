@@ -91,5 +91,6 @@ function testTables(backend) {
   });
 }
 
-describeOn([SQLITE], 'when things change', testTables);
-describeOn([REDIS], 'when things change @slow', testTables);
+// The tables take thousands of requests, which cost about half as much on Redis.
+describeOn([REDIS], 'when things change', testTables);
+describeOn([SQLITE], 'when things change @slow', testTables);

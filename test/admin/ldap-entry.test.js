@@ -166,10 +166,15 @@ describe('with no directory, an ldap_entry_id', () => {
     refused(answer, 400, 'ldap_entry_id_invalid');
   });
 
-  it('that is already stored can be sent back, and cleared', async () => {
+  it('that is already stored can be sent back', async () => {
     const user = await server.addUser();
     await server.stores.directory.users.update(user.id, { ldapEntryId: 'stored' });
     ok(await server.admin(`PATCH /users/${user.id}`, { ldap_entry_id: 'stored' }));
+  });
+
+  it('that is already stored can be cleared', async () => {
+    const user = await server.addUser();
+    await server.stores.directory.users.update(user.id, { ldapEntryId: 'to be cleared' });
     ok(await server.admin(`PATCH /users/${user.id}`, { ldap_entry_id: null }));
   });
 

@@ -16,10 +16,15 @@ describeOn(EVERY_BACKEND, 'a token', (backend) => {
     clients: [appClient('brief', { access_token_ttl: 60, refresh_token_ttl: 60 })],
   });
 
-  it("gets its user's present authorities at a refresh, while a confidential client's refresh token stays the same", async () => {
+  it("gets its user's present authorities at a refresh", async () => {
     const { user, refresh_token } = await server.signedIn();
     await server.stores.accounts.change(user, { authorities: ['ROLE_NEW'] }, {});
-    expect(ok(await server.refresh(refresh_token))).to.deep.include({ refresh_token, authorities: ['ROLE_NEW'] });
+    expect(ok(await server.refresh(refresh_token))).to.deep.include({ authorities: ['ROLE_NEW'] });
+  });
+
+  it('of a confidential client keeps its refresh token at a refresh', async () => {
+    const { refresh_token } = await server.signedIn();
+    expect(ok(await server.refresh(refresh_token))).to.include({ refresh_token });
   });
 
   it('cannot be refreshed by another client', async () => {

@@ -337,7 +337,7 @@ describe('mail through a real SMTP server', () => {
     expect(server.stdout).not.to.match(/the-secret|wang@/);
   });
 
-  it('gives 503 for a server that hangs, and logs no secret or address', async () => {
+  it('gives 503 for a server that hangs, and logs no secret or address @slow', async () => {
     onRcptTo = () => {};
     refused(await ask(server, 'wang@example.com'), 503, 'email');
     expect(server.stdout).not.to.match(/the-secret|wang@/);

@@ -175,7 +175,7 @@ describe('the openid grant', () => {
     refused(await grant('weixin', { code: 'any' }), 503, 'weixin');
   });
 
-  it('gives 503 for a provider that is silent', async () => {
+  it('gives 503 for a provider that is silent @slow', async () => {
     wechat.override = silence;
     refused(await grant('weixin', { code: 'any' }), 503, 'weixin');
     expect(server.log()).to.include('/sns/oauth2/access_token did not answer in time');

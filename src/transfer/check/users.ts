@@ -250,9 +250,19 @@ function checkLiveUser(run: Run, row: MappedRow, tenantId: Id): UserRow {
   };
 }
 
+/** A deleted row's key must be read as it was when the row was live, or the user would not be found. It is never refused. */
+function asKeyOfDeleted(value: unknown, column: string): string {
+  try {
+    return asKey(value, column);
+  } catch (error) {
+    if (!isRefusal(error)) throw error;
+    return String(value).trim();
+  }
+}
+
 function identifyDeletedUser(row: MappedRow, tenantId: Id): DeletedUserRow {
   const username = row.cell('username', String) ?? '';
-  const key = row.cell('id', String)?.trim() ?? row.cell('external_id', String);
+  const key = row.cell('id', asKeyOfDeleted) ?? row.cell('external_id', asKeyOfDeleted);
   return {
     kind: 'deleted',
     tenantId,

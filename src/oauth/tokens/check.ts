@@ -10,6 +10,10 @@
 // APIs have an access token checked for each of their own requests, so an access token skips step 5 unless the caller asks
 // for it. That is safe because a change in the database that must end access tokens also writes to the store before it is
 // answered (src/accounts/endings.ts): it deletes grants, starts a new generation, or publishes a loss. Nothing is cached.
+//
+// A grant is the stored record of one sign-in at one client. A generation is a value of a user's, a tenant's or a client's
+// that a token copies when it is issued, and whose change ends the token. A loss is a role's loss of a permission. The
+// user's stamp is a random value in the database, which each grant copies, and which signing out everywhere replaces.
 
 import type { Tenants } from '../../accounts/directory.ts';
 import {

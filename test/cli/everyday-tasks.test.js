@@ -14,7 +14,8 @@ describe('the guide "Everyday tasks" @slow', function () {
     const home = writeFiles(tempDir(), { 'config/menshen.json': { port: 0, passwords: { bcryptCost: 4 } } });
     const server = await serve(home);
     const secretOf = (id) => loadClients(home).find(({ client_id }) => client_id === id).client_secret;
-    const [before, env] = [secretOf('web'), { PATH: process.env.PATH, PASSWORD }];
+    const before = secretOf('web');
+    const env = { PATH: process.env.PATH, PASSWORD };
     try {
       for (const line of readDoc('docs/everyday-tasks.md').match(
         /^(echo .*)?npx menshen .*|(?<=\| `)npx menshen [^`]*/gm,

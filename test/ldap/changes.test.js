@@ -12,7 +12,8 @@ import { authorizeUrl, codeFor, createVisitor, exchange } from '../support/visit
 const OPS = { dn: `cn=ops,${BASE}` };
 
 describe('a user of the directory', () => {
-  const [slapd, wechat] = [useSlapd(), useWechat()];
+  const slapd = useSlapd();
+  const wechat = useWechat();
   const server = useServer(() => ({
     clients: [
       OWN_APP,
@@ -170,7 +171,8 @@ describe('a user of the directory', () => {
   };
   for (const [way, signIn] of Object.entries(BY_CONTACT)) {
     it(`is not reached by ${way} once the directory has taken the number and address away`, async () => {
-      const [kept, moved] = [await signedIn(), await signedIn()];
+      const kept = await signedIn();
+      const moved = await signedIn();
       for (const { user_id, username } of [kept, moved]) {
         const user = await server.stores.directory.users.findById(String(user_id));
         await server.stores.accounts.change(user, { email: `${username}@example.com`, emailVerified: true }, {});

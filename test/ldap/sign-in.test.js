@@ -8,7 +8,8 @@ import { newMobile, UNTHROTTLED, useServer, withServer } from '../support/server
 import { BASE, useSlapd } from '../support/slapd.js';
 import { codeFor, exchange } from '../support/visitor.js';
 
-const [OPS, STAFF] = [`cn=ops,${BASE}`, `cn=staff,${BASE}`];
+const OPS = `cn=ops,${BASE}`;
+const STAFF = `cn=staff,${BASE}`;
 
 describe('signing in with a password from LDAP', () => {
   const slapd = useSlapd();

@@ -122,7 +122,7 @@ describeOn([POSTGRES], 'an installation whose sqlite3 does not load @slow', (bac
       .and.have.property('stderr')
       .that.does.not.include('sqlite3'));
 
-  it('tries to rebuild it for SQLite, and with no compiler says what to install', async () => {
+  it('says what to install when a rebuild for SQLite finds no compiler', async () => {
     const { code, stderr } = await check({}, { CC: '/missing/cc', CXX: '/missing/c++' });
     expect(code).to.equal(1);
     expect(stderr).to.include('Rebuilding it').and.include('minutes').and.include('/missing/c').and.include('python3');

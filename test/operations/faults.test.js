@@ -16,7 +16,8 @@ const DURABLE = ['--appendonly', 'yes', '--appendfsync', 'always'];
 
 /** Signs in and revokes from eight callers until `kill` has run, and notes what was answered. */
 async function loadUntilKilled(server, username, kill) {
-  const [live, revoked] = [new Set(), new Set()];
+  const live = new Set();
+  const revoked = new Set();
   async function caller(index) {
     for (let round = 0; round < 500; round++) {
       const { access_token } = ok(await server.password(username));
@@ -104,12 +105,14 @@ function callEveryRoute(server, { user, access_token, refresh_token }, doomed) {
 for (const [name, { program, reason, start }] of Object.entries(STORES)) {
   // A SQL server of one's own takes seconds to set up.
   describe(`with ${name} out of order${reason === 'database' ? ' @slow' : ''}`, () => {
-    let [service, server] = [];
+    let service;
+    let server;
     before(async function () {
       needs(this, program);
       if (process.platform !== 'linux') this.skip();
       const [started, settings] = await start();
-      [service, server] = [started, await startServer({ settings: { ...settings, ...UNTHROTTLED } })];
+      service = started;
+      server = await startServer({ settings: { ...settings, ...UNTHROTTLED } });
     });
     after(async () => {
       await server?.close();

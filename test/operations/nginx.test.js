@@ -25,11 +25,15 @@ const fetchTrusting =
   };
 
 describe("behind nginx, with TLS, a path prefix and the manual's settings", () => {
-  let [server, nginx, send, issuer] = [];
+  let server;
+  let nginx;
+  let send;
+  let issuer;
 
   before(async function () {
     needs(this, 'nginx', 'openssl');
-    const [dir, port] = [tempDir(), await freePort()];
+    const dir = tempDir();
+    const port = await freePort();
     issuer = `https://localhost:${port}/auth`;
     server = await startServer({ settings: { ...UNTHROTTLED, issuer, trustProxy: 1 } });
     await run(

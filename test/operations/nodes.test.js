@@ -67,7 +67,10 @@ describeOn([SQLITE, MARIADB, BOTH], 'two processes that take requests in turn @s
       const text = crypto.randomUUID();
       return { text, image: Buffer.from(text), contentType: 'text/plain' };
     }`;
-  let [home, stores, nodes, turn] = [undefined, undefined, [], 0];
+  let home;
+  let stores;
+  let nodes = [];
+  let turn = 0;
   const next = () => nodes[turn++ % 2];
 
   before(async () => {
@@ -77,7 +80,8 @@ describeOn([SQLITE, MARIADB, BOTH], 'two processes that take requests in turn @s
       files: { 'hooks.mjs': hooks },
       clients: [appClient('jwt', { access_token_format: 'jwt' })],
     });
-    [stores, nodes] = [await openHome(home), await times(2, () => serve(home))];
+    stores = await openHome(home);
+    nodes = await times(2, () => serve(home));
   });
   after(() => Promise.all([stores?.close(), ...nodes.map((node) => node.stop())]));
 

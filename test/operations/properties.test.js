@@ -47,7 +47,8 @@ describeOn([...ADAPTERS, POSTGRES], 'random requests', (backend) => {
 
   it('to every route never give a 5xx', async function () {
     this.timeout(0);
-    const [{ user, refresh_token }, visitor] = [await server.signedIn({}, { client: 'all' }), createVisitor()];
+    const { user, refresh_token } = await server.signedIn({}, { client: 'all' });
+    const visitor = createVisitor();
     const { access_token } = ok(await server.token({ grant_type: 'client_credentials' }, { client: 'all' }));
     await codeFor(server, await server.addUser(), {}, visitor);
     const page = await visitor.open(authorizeUrl(server, { prompt: 'login' }));

@@ -11,7 +11,9 @@ describeOn([REDIS], "two nodes behind the manual's nginx @slow", (backend) =>
   it('fail no request while they are restarted in turn under load', async function () {
     needs(this, 'nginx');
     this.timeout(120_000);
-    const [dir, port, ...ports] = [tempDir(), await freePort(), await freePort(), await freePort()];
+    const dir = tempDir();
+    const port = await freePort();
+    const ports = [await freePort(), await freePort()];
     const home = makeHome({ settings: { ...(await backend.settings()), issuer: `http://127.0.0.1:${port}` } });
     const start = (at) => serve(home, { MENSHEN_PORT: ports[at] });
     const nodes = [await start(0), await start(1)];

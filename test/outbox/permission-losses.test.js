@@ -156,15 +156,25 @@ describe('a token that is being issued while its role loses a permission', () =>
   };
 
   for (const [name, prepare] of Object.entries(FLOWS)) {
-    it(`has ended, and the next one works: ${name}`, async () => {
-      await setPermissions(['pay']);
-      const user = await server.addUser({ authorities: ['clerk'] });
-      const issue = await prepare(user);
-      meanwhile = () => setPermissions([]);
-      expect((await server.me(await issue())).status).to.equal(401);
+    describe(`by the ${name} flow`, () => {
+      let user;
+      let accessToken;
+      before(async () => {
+        await setPermissions(['pay']);
+        user = await server.addUser({ authorities: ['clerk'] });
+        const issue = await prepare(user);
+        meanwhile = () => setPermissions([]);
+        accessToken = await issue();
+      });
 
-      const issueNext = await prepare(user);
-      ok(await server.me(await issueNext()));
+      it('has ended', async () => {
+        expect((await server.me(accessToken)).status).to.equal(401);
+      });
+
+      it('is followed by one that works', async () => {
+        const issueNext = await prepare(user);
+        ok(await server.me(await issueNext()));
+      });
     });
   }
 });

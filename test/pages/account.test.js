@@ -167,7 +167,8 @@ describe('the account page', () => {
   });
 
   it("ends no other user's session", async () => {
-    const [stranger, browser] = [await server.addUser(), createVisitor()];
+    const stranger = await server.addUser();
+    const browser = createVisitor();
     await enter(stranger, browser);
     const [theirs] = (await server.stores.signIns.listSessions(stranger.id)).items;
     const user = await server.addUser();
@@ -177,7 +178,8 @@ describe('the account page', () => {
   });
 
   it("withdraws an app's consent, with its tokens", async () => {
-    const [{ user, access_token: ofAnotherApp }, visitor] = [await server.signedIn(), createVisitor()];
+    const { user, access_token: ofAnotherApp } = await server.signedIn();
+    const visitor = createVisitor();
     const { refresh_token } = ok(await exchange(server, await codeFor(server, user, {}, visitor)));
     await press(await visitor.open(`${server.issuer}/account`), 'withdraw');
     refused(await server.refresh(refresh_token, { client: 'web' }), 400, 'invalid_grant');

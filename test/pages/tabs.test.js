@@ -38,7 +38,9 @@ describe('several tabs of one browser', () => {
     ok(await server.call('/oauth/device_authorization', { form: {}, client: 'tv' })).user_code;
 
   it('each sign in with their own captcha, when they were opened at once with no cookies', async () => {
-    const [{ pages, share }, user, answers] = [await openAtOnce(authorizeUrl(server)), await server.addUser(), []];
+    const { pages, share } = await openAtOnce(authorizeUrl(server));
+    const user = await server.addUser();
+    const answers = [];
     for (const page of pages) {
       await page.loadCaptcha();
       answers.push(server.captchas.at(-1));
@@ -79,7 +81,8 @@ describe('several tabs of one browser', () => {
     await signIn(await browser.open(`${server.issuer}/account`), await server.addUser());
     const ask = (n) =>
       browser.open(`${server.issuer}/oauth/logout?client_id=leaving&post_logout_redirect_uri=${CALLBACK}/${n}`);
-    const [first] = [await ask(1), await ask(2)];
+    const first = await ask(1);
+    await ask(2);
     expect((await first.submit({ logout: 'yes' })).callback.pathname).to.equal('/callback/1');
   });
 });

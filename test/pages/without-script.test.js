@@ -155,7 +155,8 @@ describe('the pages without JavaScript', () => {
   });
 
   it('offer no change of an expired password before the old one is given', async () => {
-    const [user, visitor] = [await server.addUser({ passwordExpired: true }), createVisitor()];
+    const user = await server.addUser({ passwordExpired: true });
+    const visitor = createVisitor();
     const signIn = await open({}, visitor);
     await signInOn(signIn, user, { password: 'wrong' });
     expect((await visitor.open(signIn.url.replace('?', '/new-password?'))).title).to.equal('Sign in');
@@ -170,14 +171,17 @@ describe('the pages without JavaScript', () => {
   });
 
   it("refuse a form without its CSRF token, or with another browser's", async () => {
-    const [user, page, other] = [await server.addUser(), await open(), await open()];
+    const user = await server.addUser();
+    const page = await open();
+    const other = await open();
     for (const csrf of ['', other.dom.querySelector('[name=csrf]').attributes.value]) {
       expect(await signInOn(page, user, { csrf })).to.include({ status: 403, title: 'Sign in' });
     }
   });
 
   it('end a finished or foreign page with a way back to the app', async () => {
-    const [user, page] = [await server.addUser(), await open()];
+    const user = await server.addUser();
+    const page = await open();
     const foreign = await createVisitor().open(page.url);
     await signInOn(page, user);
     for (const stale of [foreign, await signInOn(page, user)]) {

@@ -32,7 +32,8 @@ describe('the examples', () => {
     eventually(() => example.stdout.includes(text) || expect.fail(example.stdout + example.stderr));
 
   it('web-app signs a user in', async () => {
-    const [example, user] = [start('web-app', 'web'), await server.addUser()];
+    const example = start('web-app', 'web');
+    const user = await server.addUser();
     await printed(example, 'Open');
     const page = await passThrough(await createVisitor().open(`http://localhost:${port}/`), user).finally(example.stop);
     expect(page.html).to.equal(`Hello, ${user.username} of tenant 1.`);
@@ -78,7 +79,7 @@ describe('the examples', () => {
     expect(await typeCode(start('app-sign-in', 'app', 'sms', mobile))).to.equal(username);
   });
 
-  it('app-sign-in signs up by openId, and then signs in by it', async () => {
+  it('app-sign-in signs in by an openId that it has signed up with', async () => {
     const byOpenId = () => start('app-sign-in', 'app', 'openid', 'weixin', wechat.codeFor({ openid: 'o1' }));
     const first = byOpenId();
     await printed(first, 'Your mobile number');

@@ -58,7 +58,8 @@ describe('imports', () => {
   it('point one way: from routes and commands, through the logic, to the interfaces', () => {
     const own = imports.filter(({ target }) => target.startsWith('.'));
     const wrong = own.filter(({ file, target }) => {
-      const [from, to] = [partOf(file), partOf(join(dirname(file), target))];
+      const from = partOf(file);
+      const to = partOf(join(dirname(file), target));
       return from !== 'root' && from !== to && !MAY_IMPORT[from].includes(to);
     });
     expect(own).to.have.length.above(500);

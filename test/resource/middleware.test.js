@@ -42,7 +42,8 @@ for (const [framework, createApp] of Object.entries(FRAMEWORKS)) {
       ],
     });
     const stranger = useServer({ clients: [appClient('jwt', { audience, access_token_format: 'jwt' })] });
-    const [listening, errors] = [[], []];
+    const listening = [];
+    const errors = [];
     afterEach(() => {
       for (const api of listening.splice(0)) api.close().closeAllConnections();
     });
@@ -82,10 +83,8 @@ for (const [framework, createApp] of Object.entries(FRAMEWORKS)) {
 
     for (const client of ['orders', 'jwt', 'old-jwt']) {
       it(`hands on the business fields of a token of "${client}"`, async () => {
-        const [call, { user, access_token }] = [
-          await startApi(),
-          await server.signedIn({ authorities: ['a'] }, { client }),
-        ];
+        const call = await startApi();
+        const { user, access_token } = await server.signedIn({ authorities: ['a'] }, { client });
         const expected = {
           sub: user.id,
           user_id: Number(user.id),
@@ -105,7 +104,8 @@ for (const [framework, createApp] of Object.entries(FRAMEWORKS)) {
     }
 
     it('asks for two factors with requireMfa', async () => {
-      const [call, { user, codes }] = [await startApi((guard) => [guard.requireMfa()]), await userWithTotp(server)];
+      const call = await startApi((guard) => [guard.requireMfa()]);
+      const { user, codes } = await userWithTotp(server);
       for (const client of ['orders', 'jwt']) {
         const weak = await call('/', { bearer: await tokenOf(client) });
         refused(weak, 401, 'insufficient_user_authentication');

@@ -8,10 +8,8 @@ export const BUNDLE = 'com.example.ios';
 
 /** Apple, which posts its answer from its own site, and takes a JWT for a secret. */
 export function useApple() {
-  const [own, developers] = [
-    generateKeyPairSync('rsa', { modulusLength: 2048 }),
-    generateKeyPairSync('ec', { namedCurve: 'P-256' }),
-  ];
+  const own = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  const developers = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const codes = issuing();
 
   const idToken = (claims, key = own.privateKey) =>

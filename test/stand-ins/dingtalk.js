@@ -4,7 +4,10 @@ const fault = (status, code) => raw(status, { code, message: 'see the code', req
 
 /** DingTalk, which signs anyone in, and has an old API and a new one. */
 export function useDingtalk() {
-  const [codes, inAppCodes, userTokens, appTokens] = [issuing(), issuing(), issuing(), issuing()];
+  const codes = issuing();
+  const inAppCodes = issuing();
+  const userTokens = issuing();
+  const appTokens = issuing();
   const contacts = new Map();
   const know = (map) => (person) => {
     contacts.set(person.unionId, person.contactType);

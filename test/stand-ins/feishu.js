@@ -5,7 +5,8 @@ const fault = (code) => raw(400, { code, error: 'invalid_grant', error_descripti
 
 /** Feishu, whose user_info fails with status 200. */
 export function useFeishu() {
-  const [codes, tokens] = [issuing(), issuing()];
+  const codes = issuing();
+  const tokens = issuing();
 
   const exchange =
     (success) =>

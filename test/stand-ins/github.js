@@ -3,7 +3,8 @@ import { issuing, raw, sendBack, useStandIn } from './stand-in.js';
 
 /** GitHub, with its errors in a 200, and its /user that answers for any app's token. */
 export function useGithub() {
-  const [codes, tokens] = [issuing(), issuing()];
+  const codes = issuing();
+  const tokens = issuing();
   const github = useStandIn({
     '/login/oauth/authorize': ({ query }) =>
       sendBack(

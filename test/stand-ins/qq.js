@@ -6,7 +6,8 @@ const fault = (error) => wrapped({ error, error_description: 'see the error code
 
 /** QQ, with its form text and its JSONP. */
 export function useQq() {
-  const [codes, tokens] = [issuing(), issuing()];
+  const codes = issuing();
+  const tokens = issuing();
   const qq = useStandIn({
     '/oauth2.0/authorize': ({ query }) => sendBack(query, { code: qq.codeFor(qq.signedIn, query.redirect_uri) }),
     '/oauth2.0/token'({ query }) {

@@ -4,7 +4,9 @@ const fault = (errcode) => ({ errcode, errmsg: 'see the error code' });
 
 /** WeChat, with its errors in a 200 and its /sns/auth that names no app. */
 export function useWechat() {
-  const [codes, tokens, phoneCodes] = [issuing(), issuing(), issuing()];
+  const codes = issuing();
+  const tokens = issuing();
+  const phoneCodes = issuing();
   const appTokens = issuing();
 
   function redeem({ appid, secret }, code, answer) {
@@ -36,7 +38,8 @@ export function useWechat() {
   }
 
   function phoneNumber({ query, body }) {
-    const [appid, { code, openid }] = [appTokens.get(query.access_token), JSON.parse(body)];
+    const appid = appTokens.get(query.access_token);
+    const { code, openid } = JSON.parse(body);
     if (!appid || wechat.refusesTokens) return fault(40001);
     const issued = phoneCodes.get(code);
     if (!issued) return fault(40029);

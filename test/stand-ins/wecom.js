@@ -4,7 +4,9 @@ const fault = (errcode) => ({ errcode, errmsg: 'see the error code' });
 
 /** WeCom, where an outsider's code succeeds too. */
 export function useWecom() {
-  const [codes, appTokens, names] = [issuing(), issuing(), new Map()];
+  const codes = issuing();
+  const appTokens = issuing();
+  const names = new Map();
 
   const authorize =
     (isRight) =>

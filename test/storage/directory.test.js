@@ -24,7 +24,9 @@ describeAlwaysOn(DATABASES, 'the directory', (backend) => {
   after(() => stores?.close());
 
   it('keeps 64-bit ids exact', async () => {
-    const [tenantId, deptId, id] = ['9223372036854775807', '1712345678901234001', '1712345678901234567'];
+    const tenantId = '9223372036854775807';
+    const deptId = '1712345678901234001';
+    const id = '1712345678901234567';
     await stores.organization.addTenant(tenantId, 'Large', {});
     await stores.organization.addDepartment({ tenantId, id: deptId, parentId: null, name: 'Large' }, {});
     await add({ id, tenantId, deptId });

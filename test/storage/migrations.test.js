@@ -71,7 +71,8 @@ describeOn(DATABASES, 'a migration that is interrupted', (backend) => {
 
   it('before each of its statements in turn, ends as one that was not @slow', async function () {
     this.timeout(180_000);
-    const [site, refused] = [await newSite(), new Set()];
+    const site = await newSite();
+    const refused = new Set();
     while (!(await migrateUnless(site, (statement) => !refused.has(statement) && refused.add(statement))));
     expect(refused.size).to.be.above(Object.keys(TABLES).length + MIGRATION_NAMES.length);
     expect(await contentsOf(site)).to.eql(whole);

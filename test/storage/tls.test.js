@@ -158,7 +158,8 @@ describeOn([REDIS], 'TLS to Redis', () => {
 
   before(async function () {
     needs(this, 'openssl');
-    [certificates, port] = [await makeCertificates('DNS:localhost'), await freePort()];
+    certificates = await makeCertificates('DNS:localhost');
+    port = await freePort();
     redis = await startRedis(tlsArgs(port));
   });
   after(() => redis?.stop());
@@ -188,7 +189,8 @@ describeOn([REDIS], 'TLS to Redis', () => {
   });
 
   it('sends SNI', async () => {
-    const [names, target] = [[], new URL(await freshRedis())];
+    const names = [];
+    const target = new URL(await freshRedis());
     const proxy = createServer(
       { cert: readFileSync(certificates.cert), key: readFileSync(certificates.key) },
       (socket) => {

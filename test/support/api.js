@@ -9,13 +9,18 @@ export function encode(form) {
     : String(new URLSearchParams(Object.entries(form).filter(([, value]) => value !== undefined)));
 }
 
+function bodyOf({ form, json, body }) {
+  if (form) return encode(form);
+  return json ? JSON.stringify(json) : body;
+}
+
 /** Plain HTTP calls to one server, as an app makes them. `send` takes the place of `fetch`. */
 export function apiAt(url, send = fetch) {
   async function call(path, { form, json, client, bearer, headers, method, body } = {}) {
     const response = await send(url + path, {
       method: method ?? (form || json || body ? 'POST' : 'GET'),
       redirect: 'manual',
-      body: form ? encode(form) : json ? JSON.stringify(json) : body,
+      body: bodyOf({ form, json, body }),
       headers: {
         ...(form && { 'content-type': 'application/x-www-form-urlencoded' }),
         ...(json && { 'content-type': 'application/json' }),

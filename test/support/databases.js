@@ -15,7 +15,8 @@ async function mustRun(...call) {
 }
 
 export async function startPostgres(args = []) {
-  const [dir, port] = [tempDir(), await freePort()];
+  const dir = tempDir();
+  const port = await freePort();
   const options = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY, cwd: dir } : {};
   if (options.uid) chownSync(dir, NOBODY, NOBODY);
   const postgres = realpathSync(findProgram('postgres'));
@@ -49,7 +50,8 @@ export async function startPostgres(args = []) {
 }
 
 export async function startMariadb(args = []) {
-  const [dir, port] = [tempDir(), await freePort()];
+  const dir = tempDir();
+  const port = await freePort();
   const common = [
     '--no-defaults',
     `--datadir=${dir}`,

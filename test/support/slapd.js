@@ -5,7 +5,8 @@ import { PASSWORD } from './home.js';
 import { eventually, findProgram, freePort, launch, needs, tempDir } from './processes.js';
 
 export const BASE = 'dc=example,dc=com';
-const [ROOT, SERVICE] = [`cn=root,${BASE}`, `cn=menshen,${BASE}`];
+const ROOT = `cn=root,${BASE}`;
+const SERVICE = `cn=menshen,${BASE}`;
 const SECRET = 'the service password';
 
 // With Active Directory's attributes, and its way of taking an empty password.
@@ -48,12 +49,10 @@ export function useSlapd() {
 
   before(async function () {
     needs(this, 'slapd', 'openssl');
-    const [dir, certificates, port, tlsPort] = [
-      tempDir(),
-      await makeCertificates('DNS:localhost'),
-      await freePort(),
-      await freePort(),
-    ];
+    const dir = tempDir();
+    const certificates = await makeCertificates('DNS:localhost');
+    const port = await freePort();
+    const tlsPort = await freePort();
     writeFileSync(`${dir}/slapd.conf`, configuration(dir, certificates));
     const urls = `ldap://127.0.0.1:${port} ldaps://127.0.0.1:${tlsPort}`;
     async function start() {

@@ -59,7 +59,8 @@ export function createVisitor({ headers = {}, send = fetch } = {}) {
   async function open(target, options) {
     const url = String(target);
     const response = await request(url, options);
-    const [html, location] = [await response.text(), response.headers.get('location')];
+    const html = await response.text();
+    const location = response.headers.get('location');
     if (!location) return toPage(url, response, html);
     const next = new URL(location, url);
     if (!next.href.startsWith(CALLBACK)) return open(next);

@@ -10,7 +10,7 @@ import type { Inspection, Store } from './state/store.ts';
 /** A key that signs tokens, as the database holds it. */
 export interface StoredKey {
   /** The key's number: 1 for the first key, and one more at each rotation. */
-  generation: number;
+  serial: number;
   /** The private JWK, sealed under the master secret. */
   sealed: string;
   /** When nodes start to sign with it, in milliseconds since 1970. */
@@ -27,7 +27,7 @@ export interface SigningKeys {
    */
   add(key: StoredKey): Promise<boolean>;
   /** Removes the keys that have a lower number. */
-  removeBefore(generation: number): Promise<void>;
+  removeBefore(serial: number): Promise<void>;
 }
 
 /** A client id that clients.json lists, or once did. */

@@ -4,7 +4,7 @@ import { Client } from 'ldapts';
 import pLimit from 'p-limit';
 import { type LdapSettings, ldapHost, ldapTransport } from '../../src/config/ldap.ts';
 import { unavailable } from '../../src/errors.ts';
-import { within } from '../../src/signin/connector.ts';
+import { withDeadline } from '../../src/signin/connector.ts';
 import { readPem } from '../pem.ts';
 
 /** For one piece of work, with its wait for a free connection. */
@@ -48,7 +48,7 @@ export function createConnect(settings: LdapSettings, home: string): Connect {
     });
 
     try {
-      return await within(signal, () => runAndUnbind(client, work));
+      return await withDeadline(signal, () => runAndUnbind(client, work));
     } finally {
       socket?.destroy();
     }

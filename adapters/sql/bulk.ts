@@ -19,7 +19,7 @@ import { assertNotTooDeep } from './departments.ts';
 import { factorRow } from './factors.ts';
 import { brokenUniqueness } from './faults.ts';
 import { type ManyRows, manyRows } from './many-rows.ts';
-import { within } from './transaction.ts';
+import { transactionOf } from './transaction.ts';
 import { raiseLastUserId, reserveUserIds, skipUserIds } from './user-ids.ts';
 import { authorityRows, toColumns } from './user-rows.ts';
 
@@ -82,12 +82,12 @@ function bulkHistory({ sql, trx, many }: Parts) {
       return row !== undefined;
     },
 
-    async findMarks(marks) {
+    async findBareMarks(marks) {
       const found = await many.findBy<string>(selectMarks, { mark: marks });
       return new Set(found);
     },
 
-    leaveMarks(marks) {
+    leaveBareMarks(marks) {
       const rows = marks.map((mark) => ({ mark }));
       return many.insert('imported_rows', rows, { key: ['mark'], action: 'ignore' });
     },
@@ -212,7 +212,7 @@ async function ensureDepartments({ sql, trx, many }: Parts, tenantId: Id, depart
 function createBulk(sql: Sql, trx: Knex.Transaction): Bulk {
   const parts = { sql, trx, many: manyRows(sql, trx) };
   return {
-    ...within(sql, trx),
+    ...transactionOf(sql, trx),
     ...bulkHistory(parts),
     ...bulkUsers(parts),
     ...bulkLinks(parts),

@@ -7,7 +7,7 @@ import { createDirectory } from './directory.ts';
 import { insertJobs } from './jobs.ts';
 
 /** The directory, the audit trail and the outbox, all in one open transaction. */
-export function within(sql: Sql, trx: Knex.Transaction): Transaction {
+export function transactionOf(sql: Sql, trx: Knex.Transaction): Transaction {
   const inTransaction = async <T>(work: (db: Knex) => PromiseLike<T>) => work(trx);
   return {
     directory: createDirectory({ ...sql, read: inTransaction, search: inTransaction, write: inTransaction }),
@@ -21,7 +21,7 @@ export function createTransact(sql: Sql): Transact {
   return function transact(work) {
     const deadline = performance.now() + STORE_DEADLINE_MS;
     return writeInTransaction(sql, async (trx) => {
-      const result = await work(within(sql, trx));
+      const result = await work(transactionOf(sql, trx));
       // Past the deadline, the caller has had a 503, and may have moved on. The change must not land behind their back.
       if (performance.now() >= deadline) throw new Error('the transaction has missed its deadline');
       return result;

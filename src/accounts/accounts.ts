@@ -4,8 +4,6 @@ import { createPasswordChanges, type PasswordChangeParts } from './password-chan
 import { createUserChanges, type UserChangeParts } from './user-changes.ts';
 import { createUserLimits, type UserLimitParts } from './user-limits.ts';
 
-export type { WorkingWays } from './identity-links.ts';
-
 /** What can be done to a user: see `createAccounts`. */
 export type Accounts = ReturnType<typeof createAccounts>;
 

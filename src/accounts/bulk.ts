@@ -68,9 +68,9 @@ export interface Bulk extends Transaction {
   /** The links in this tenant that have one of these openIds or unionIds. */
   findLinks(tenantId: Id, identities: Identity[]): Promise<Link[]>;
   /** Which of these marks an import has left. */
-  findMarks(marks: string[]): Promise<Set<string>>;
+  findBareMarks(marks: string[]): Promise<Set<string>>;
   /** Notes that the rows with these marks have been imported. */
-  leaveMarks(marks: string[]): Promise<void>;
+  leaveBareMarks(marks: string[]): Promise<void>;
   /** Adds the departments that are missing, and gives how many that was. It may refuse with `department_too_deep`. */
   ensureDepartments(tenantId: Id, departments: Department[]): Promise<number>;
   /** Makes new ids come after this one. */

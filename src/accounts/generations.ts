@@ -18,7 +18,7 @@ const USER_MARGIN = 30 * DAY;
 const TENANT_TTL = TEN_YEARS + DAY;
 
 /** The generations of a token's tenant and user. Each is absent until it is first needed, which as a rule is never. */
-export interface Generation {
+export interface TokenGenerations {
   tenant?: string;
   user?: string;
 }
@@ -41,7 +41,7 @@ export function generationKeys(
 }
 
 /** Turns what was read under the `generationKeys` into the form that a token copies. */
-export function toGeneration([tenant, user]: Partial<StoredGeneration>): Generation {
+export function toGeneration([tenant, user]: Partial<StoredGeneration>): TokenGenerations {
   return { tenant: tenant?.id, user: user?.id };
 }
 
@@ -50,7 +50,7 @@ const hasChanged = (issued: string | undefined, current: string | undefined) =>
   current !== undefined && current !== issued;
 
 /** Whether a token that copied the generations `issued` has been ended, given the `current` ones. */
-export function isSuperseded(issued: Generation | undefined, current: Generation): boolean {
+export function isSuperseded(issued: TokenGenerations | undefined, current: TokenGenerations): boolean {
   return hasChanged(issued?.tenant, current.tenant) || hasChanged(issued?.user, current.user);
 }
 
@@ -60,7 +60,7 @@ const newGeneration = () => ({ id: randomToken().slice(0, GENERATION_LENGTH) });
 export function createGenerations(store: Store) {
   return {
     /** The generations that a token must copy if it is issued now. */
-    current(tenantId: Id | undefined, userId: Id | undefined): Promise<Generation> {
+    current(tenantId: Id | undefined, userId: Id | undefined): Promise<TokenGenerations> {
       return store.getAll<StoredGeneration>(generationKeys(tenantId, userId)).then(toGeneration);
     },
 

@@ -13,11 +13,11 @@ const refuse = (rule: string) =>
 export const entryNotFound = () => refuse('names no entry that the directory finds');
 
 /** Whether this is the tenant whose users can sign in through the LDAP directory. */
-export const hasDirectory = ({ ldap }: Pick<Settings, 'ldap'>, tenantId: Id) => ldap?.tenant === tenantId;
+export const hasLdap = ({ ldap }: Pick<Settings, 'ldap'>, tenantId: Id) => ldap?.tenant === tenantId;
 
 /** Refuses an entry in a tenant that has no directory, where its user could never sign in. */
-export function assertHasDirectory(settings: Pick<Settings, 'ldap'>, tenantId: Id): void {
-  if (!hasDirectory(settings, tenantId)) throw refuse(`needs a directory, and tenant ${tenantId} has none`);
+export function assertHasLdap(settings: Pick<Settings, 'ldap'>, tenantId: Id): void {
+  if (!hasLdap(settings, tenantId)) throw refuse(`needs a directory, and tenant ${tenantId} has none`);
 }
 
 /**

@@ -5,7 +5,7 @@ import { type Actor, isConfined } from './actor.ts';
 import { BLANK_USER, cleanFields, settleEmail, type UserChanges } from './changes.ts';
 import type { Commit } from './commit.ts';
 import { endSignIns } from './endings.ts';
-import { assertHasDirectory } from './ldap-entry.ts';
+import { assertHasLdap } from './ldap-entry.ts';
 import type { Organization } from './organization.ts';
 import { hashNewPassword } from './password-changes.ts';
 import type { Passwords } from './passwords.ts';
@@ -25,7 +25,7 @@ export interface UserInput extends UserChanges {
 /** How a new user comes about. */
 export interface CreateOptions {
   /** The person is making their own user, by signing up or by a first sign-in through the LDAP directory. */
-  isSignUp?: boolean;
+  isSignUp: boolean;
   /** An identity at a provider, which is linked in the same transaction. */
   identity?: Identity;
 }
@@ -41,15 +41,15 @@ export interface NewUserParts {
 /** The part of `Accounts` that makes users. */
 export function createNewUsers({ settings, organization, passwords, commit }: NewUserParts) {
   /** Checks what is given, and stores a new user. */
-  async function create(input: UserInput, origin: Actor, options: CreateOptions = {}): Promise<User> {
+  async function create(input: UserInput, origin: Actor, options: CreateOptions): Promise<User> {
     const { id, tenantId, password, ...given } = input;
-    const { isSignUp = false, identity } = options;
+    const { isSignUp, identity } = options;
 
     const cleaned = { ...BLANK_USER, username: given.username, ...cleanFields(given, settings) };
     const fields = { ...cleaned, ...settleEmail(BLANK_USER, cleaned) };
     if (password !== undefined || fields.passwordExpired) assertOwnsPassword(fields);
     await organization.assertPlace(tenantId, fields.deptId);
-    if (fields.ldapEntryId !== null) assertHasDirectory(settings, tenantId);
+    if (fields.ldapEntryId !== null) assertHasLdap(settings, tenantId);
 
     const passwordHash = password === undefined ? null : await hashNewPassword(passwords, password, origin);
 

@@ -60,7 +60,7 @@ export function createOrganization({ tenants, departments, generations, commit }
     assertPlace,
 
     /** The id of the tenant that has `name` for its external id. Any other name comes back as it is. */
-    async idFor(name: string): Promise<string> {
+    async tenantIdFor(name: string): Promise<string> {
       const trimmed = name.trim();
       if (isId(trimmed)) return name;
 

@@ -52,7 +52,7 @@ export interface RoleFacts {
 }
 
 /** What must be known of an access token to say whether a loss has ended it. */
-export interface Bearer {
+export interface RoleHolder {
   tenantId: Id;
   /** Seconds since 1970. */
   issuedAt: number;
@@ -74,7 +74,7 @@ export const roleFactsOf = ({ tenantLosses, authorities, permissions }: User): R
 });
 
 /** The key of the first loss that could concern a token, or nothing if none can. */
-export function nextLossKey({ tenantId, roles }: Bearer): StoreKey | undefined {
+export function nextLossKey({ tenantId, roles }: RoleHolder): StoreKey | undefined {
   if (roles?.own.length === 0) return undefined;
   return keyOf(tenantId, (roles?.losses ?? 0) + 1);
 }
@@ -100,12 +100,12 @@ export function describeLoss(before: Role, roles: Role[]): Loss {
  * Whether a loss that a token has not counted came after it. If the token is the newer one, the database has been restored,
  * and that has undone the loss.
  */
-function cameAfter({ issuedAt }: Bearer, loss: StoredLoss | undefined): loss is StoredLoss {
+function cameAfter({ issuedAt }: RoleHolder, loss: StoredLoss | undefined): loss is StoredLoss {
   return loss !== undefined && issuedAt * 1000 <= loss.at + COMMIT_MARGIN_MS;
 }
 
 /** Whether a loss leaves the token's user without a permission that the role gave them. */
-function isLoser({ roles, authorities }: Bearer, loss: StoredLoss): boolean {
+function isLoser({ roles, authorities }: RoleHolder, loss: StoredLoss): boolean {
   const isForgotten = !('role' in loss);
   if (isForgotten) return true;
   // A token of an earlier release does not tell its user's own authorities from their permissions.
@@ -144,7 +144,7 @@ export function createPermissionLosses(store: Store) {
      * Whether any loss since a token was issued has ended it. It is asked only if the `nextLossKey` of that token
      * exists.
      */
-    async hasEnded(bearer: Bearer): Promise<boolean> {
+    async hasEnded(bearer: RoleHolder): Promise<boolean> {
       const counted = bearer.roles?.losses ?? 0;
       for (let read = 0; read < MOST_LOSSES_READ; read += LOSSES_AT_A_TIME) {
         const stored = await readBatch(bearer.tenantId, counted + read + 1);

@@ -7,8 +7,6 @@ import { createSessions } from './sessions.ts';
 import { createSignInLimit } from './sign-in-limit.ts';
 import { createSignOuts } from './sign-outs.ts';
 
-export type { KeptSignIn } from './sign-outs.ts';
-
 /** The registry of users' sign-ins: see `createSignIns`. */
 export type SignIns = ReturnType<typeof createSignIns>;
 
@@ -24,7 +22,7 @@ export function createSignIns(store: Store, generations: Generations, logouts: L
     extendGrant: grants.extend,
     amendGrant: grants.amend,
     endGrant: grants.end,
-    endGrantsOf: grants.endAtClient,
+    endGrantsAtClient: grants.endAtClient,
     keepNewestGrants: createSignInLimit(store, grants),
 
     findSession: sessions.find,

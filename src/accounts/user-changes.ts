@@ -5,7 +5,7 @@ import { cleanFields, isSameEmail, settleEmail, type UserChanges, withoutUnchang
 import type { Change, Commit } from './commit.ts';
 import { anonymizeEvents, endAccessTokens } from './endings.ts';
 import {
-  assertHasDirectory,
+  assertHasLdap,
   changesHands,
   entryNotFound,
   fieldsOnLeavingEntry,
@@ -61,7 +61,7 @@ function auditDetailsOf({ changes, isHandOver }: CheckedChanges) {
 export function createUserChanges({ settings, organization, hasLdapEntry, noticesTo, commit }: UserChangeParts) {
   /** Refuses an entry that nobody could sign in with. The change cannot be undone, so a typing error must not pass. */
   async function assertUsableEntry(user: User, entryId: string): Promise<void> {
-    assertHasDirectory(settings, user.tenantId);
+    assertHasLdap(settings, user.tenantId);
     if (!(await hasLdapEntry(entryId))) throw entryNotFound();
   }
 

@@ -20,8 +20,8 @@ export interface UserLimitParts {
 export function createUserLimits({ lockout, factorLimits, sendLimits, audit }: UserLimitParts) {
   /** Whether wrong passwords or codes have locked the user out for a while. An administrator's `locked` is another thing. */
   async function isLockedOut(user: User): Promise<boolean> {
-    if (await lockout.holds(user)) return true;
-    return factorLimits.holds(user.id);
+    if (await lockout.isLockedOut(user)) return true;
+    return factorLimits.isLockedOut(user.id);
   }
 
   async function liftSendLimits(user: User, channel: Channel, origin: Actor): Promise<void> {

@@ -4,7 +4,7 @@ import { ADMIN_AUTHORITY } from '../accounts/user.ts';
 import { forbidden } from '../errors.ts';
 import { addressOf } from '../http/callers.ts';
 import { ADMIN_SCOPE } from '../oauth/clients/scopes.ts';
-import { assertScope, type Bearer } from '../oauth/tokens/bearer.ts';
+import { assertScope, type ReadBearerToken } from '../oauth/tokens/bearer.ts';
 import { DEFAULT_TENANT, type Id } from '../values/id.ts';
 
 /**
@@ -31,9 +31,9 @@ export function administratorOf(
 }
 
 /** Makes the check of an admin request's bearer token, which needs both the admin scope and the admin authority. */
-export function createAuthorize(bearer: Bearer) {
+export function createAuthorize(bearer: ReadBearerToken) {
   return async function authorize(ctx: Context): Promise<Administrator> {
-    const { token, client, user } = await bearer(ctx, { readAccount: true });
+    const { token, client, user } = await bearer(ctx, { checkDatabase: true });
     assertScope(ctx, token.scope, ADMIN_SCOPE);
     // From today's records, since `token_claims` may keep the authorities out of the token.
     const userOrClient = user ?? { authorities: client.authorities, tenantId: client.tenant_id ?? DEFAULT_TENANT };
@@ -45,7 +45,7 @@ export function createAuthorize(bearer: Bearer) {
  * Gives the tenant that a request may act within. For an administrator of tenant 1, that is the tenant that they name, and
  * `undefined` stands for all. A confined administrator always gets their own, and is refused if they name another.
  */
-export function within<Named extends Id | undefined>({ confinedTo }: Administrator, named: Named): Id | Named {
+export function confineTenant<Named extends Id | undefined>({ confinedTo }: Administrator, named: Named): Id | Named {
   if (confinedTo === undefined) return named;
   if (named !== undefined && named !== confinedTo) {
     throw forbidden('tenant_forbidden', 'you may manage only your own tenant');
@@ -53,8 +53,9 @@ export function within<Named extends Id | undefined>({ confinedTo }: Administrat
   return confinedTo;
 }
 
-/** Like `within`, for a request that acts on exactly one tenant. By default, that is the administrator's own. */
-export const tenantFor = (admin: Administrator, named: Id | undefined) => within(admin, named) ?? admin.administers;
+/** Like `confineTenant`, for a request that acts on exactly one tenant. By default, that is the administrator's own. */
+export const tenantFor = (admin: Administrator, named: Id | undefined) =>
+  confineTenant(admin, named) ?? admin.administers;
 
 /** Refuses all but the administrators of tenant 1. `deed` completes the message, as in "create a tenant". */
 export function assertUnconfined({ confinedTo }: Administrator, deed: string): void {

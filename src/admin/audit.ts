@@ -3,7 +3,7 @@ import { jsonId } from '../api/answers.ts';
 import { eventToJson, type Trail } from '../audit/trail.ts';
 import { EVENT_TYPES } from '../values/event-types.ts';
 import { idToJson } from '../values/id.ts';
-import { within } from './administrator.ts';
+import { confineTenant } from './administrator.ts';
 import type { Route } from './route.ts';
 import { pageOf, paging, queryId } from './schemas.ts';
 
@@ -37,7 +37,7 @@ export const auditRoute = (route: Route, trail: Trail) =>
     answer: pageOf(event),
     async run({ admin, query }) {
       const found = await trail.search({
-        tenantId: within(admin, query.tenant_id),
+        tenantId: confineTenant(admin, query.tenant_id),
         userId: query.user_id,
         type: query.type,
         since: query.since,

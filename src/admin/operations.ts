@@ -1,6 +1,7 @@
 import { z } from 'zod';
-import type { Accounts, WorkingWays } from '../accounts/accounts.ts';
+import type { Accounts } from '../accounts/accounts.ts';
 import type { Identities, Users } from '../accounts/directory.ts';
+import type { WorkingWays } from '../accounts/identity-links.ts';
 import type { Organization } from '../accounts/organization.ts';
 import type { RoleCatalog } from '../accounts/roles.ts';
 import type { SearchUsers } from '../accounts/search.ts';
@@ -11,7 +12,7 @@ import { openApiDocument } from '../http/openapi.ts';
 import type { Operation } from '../http/operation.ts';
 import type { Limits } from '../limits/index.ts';
 import type { ClientEditing } from '../oauth/clients/editing.ts';
-import type { Bearer } from '../oauth/tokens/bearer.ts';
+import type { ReadBearerToken } from '../oauth/tokens/bearer.ts';
 import type { JobStorage } from '../outbox/storage.ts';
 import { VERSION } from '../package-files.ts';
 import type { OwnSignIns } from '../self-service/sign-ins.ts';
@@ -30,7 +31,7 @@ import { webhookRoutes } from './webhooks.ts';
 
 interface Parts {
   issuer: string;
-  bearer: Bearer;
+  bearer: ReadBearerToken;
   inTurn: InTurn;
   users: Users;
   searchUsers: SearchUsers;
@@ -57,7 +58,7 @@ interface Parts {
 export function adminOperations(parts: Parts, others: Operation[]) {
   const route = createRoute({
     authorize: createAuthorize(parts.bearer),
-    tenantIdFor: parts.organization.idFor,
+    tenantIdFor: parts.organization.tenantIdFor,
     inTurn: parts.inTurn,
   });
   const operations = [

@@ -3,7 +3,7 @@ import { departmentToJson, tenantToJson } from '../accounts/json.ts';
 import type { Organization } from '../accounts/organization.ts';
 import { jsonId } from '../api/answers.ts';
 import { id as bodyId } from '../config/values.ts';
-import { assertUnconfined, tenantFor, within } from './administrator.ts';
+import { assertUnconfined, confineTenant, tenantFor } from './administrator.ts';
 import { toTree } from './department-tree.ts';
 import type { Route } from './route.ts';
 import { tenantQuery } from './schemas.ts';
@@ -42,7 +42,7 @@ export const tenantRoutes = (route: Route, organization: Organization) => [
     summary: 'Show a tenant',
     answer: tenant,
     async run({ admin, id }) {
-      const found = await organization.tenant(within(admin, id));
+      const found = await organization.tenant(confineTenant(admin, id));
       return tenantToJson(found);
     },
   }),
@@ -54,7 +54,7 @@ export const tenantRoutes = (route: Route, organization: Organization) => [
     async run({ admin, id, body: { external_id: externalId, ...body }, assertAsShown }) {
       if (body.enabled !== undefined) assertUnconfined(admin, 'disable or enable a tenant');
       if (externalId !== undefined) assertUnconfined(admin, 'choose an id');
-      const found = await organization.tenant(within(admin, id));
+      const found = await organization.tenant(confineTenant(admin, id));
       assertAsShown(tenantToJson(found));
       const changed = await organization.changeTenant(found.id, { ...body, externalId }, admin, found);
       return tenantToJson(changed);

@@ -4,7 +4,7 @@ import type { Limits } from '../limits/index.ts';
 import { findOldestJob } from '../outbox/backlog.ts';
 import type { JobStorage } from '../outbox/storage.ts';
 import { CHANNEL_NAMES } from '../values/channel.ts';
-import { within } from './administrator.ts';
+import { confineTenant } from './administrator.ts';
 import type { Route } from './route.ts';
 import { queryId } from './schemas.ts';
 
@@ -51,7 +51,7 @@ export const overviewRoute = (route: Route, { trail, limits, jobs, warnings }: P
       warnings: z.array(z.string()).optional(),
     }),
     async run({ admin, query }) {
-      const activity = await trail.activity(DAYS, within(admin, query.tenant_id));
+      const activity = await trail.activity(DAYS, confineTenant(admin, query.tenant_id));
       if (admin.confinedTo !== undefined) return activity;
       return {
         ...activity,

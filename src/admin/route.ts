@@ -8,7 +8,7 @@ import { readBody } from '../http/body.ts';
 import type { Operation } from '../http/operation.ts';
 import { parseParams, toParams } from '../http/params.ts';
 import { type Id, isId, parseId } from '../values/id.ts';
-import { type Administrator, within } from './administrator.ts';
+import { type Administrator, confineTenant } from './administrator.ts';
 import type { AdminCall, AdminOperation, CallOf, Endpoint, PathParams } from './operation.ts';
 import type { InTurn } from './turns.ts';
 
@@ -63,7 +63,7 @@ export function createRoute({ authorize, tenantIdFor, inTurn }: Parts) {
   async function resolveTenant(admin: Administrator, name: string): Promise<string> {
     const id = await tenantIdFor(name);
     if (isId(id.trim())) return id;
-    return within(admin, id);
+    return confineTenant(admin, id);
   }
 
   async function parsePathId(admin: Administrator, path: string, sent: string | undefined): Promise<Id> {

@@ -1,6 +1,7 @@
 import { z } from 'zod';
-import type { Accounts, WorkingWays } from '../accounts/accounts.ts';
+import type { Accounts } from '../accounts/accounts.ts';
 import { type Identities, USER_STATES, type Users } from '../accounts/directory.ts';
+import type { WorkingWays } from '../accounts/identity-links.ts';
 import { userToJson, userWithIdentities } from '../accounts/json.ts';
 import { isSearchCursor, type SearchUsers } from '../accounts/search.ts';
 import { signInPaging, signInsAnswer } from '../api/account/sign-ins.ts';
@@ -10,7 +11,7 @@ import { notFound } from '../errors.ts';
 import { factorsToJson, type SecondFactors } from '../factors/second-factors.ts';
 import type { OwnSignIns } from '../self-service/sign-ins.ts';
 import type { Id } from '../values/id.ts';
-import { type Administrator, assertUnconfined, tenantFor, within } from './administrator.ts';
+import { type Administrator, assertUnconfined, confineTenant, tenantFor } from './administrator.ts';
 import type { Route } from './route.ts';
 import { pageOf, paging, queryId } from './schemas.ts';
 
@@ -103,7 +104,7 @@ export function userRoutes(route: Route, parts: Parts) {
       }),
       answer: pageOf(user),
       async run({ admin, query: { q, tenant_id, dept_id, authority, state, cursor, limit } }) {
-        const query = { text: q, tenantId: within(admin, tenant_id), deptId: dept_id, authority, state, limit };
+        const query = { text: q, tenantId: confineTenant(admin, tenant_id), deptId: dept_id, authority, state, limit };
         const page = await searchUsers(query, cursor);
         return { items: page.items.map(userToJson), next_cursor: page.cursor ?? null };
       },
@@ -124,7 +125,7 @@ export function userRoutes(route: Route, parts: Parts) {
         if (id !== undefined || rest.external_id) assertUnconfined(admin, 'choose an id');
         const tenantId = tenantFor(admin, tenant_id);
         const newUser = { ...fromJson(rest), username: rest.username, id, tenantId, password };
-        return userToJson(await accounts.create(newUser, admin));
+        return userToJson(await accounts.create(newUser, admin, { isSignUp: false }));
       },
     }),
     route('GET /api/users/:id', {

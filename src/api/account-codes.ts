@@ -7,7 +7,7 @@ import type { Settings } from '../config/settings.ts';
 import { forbidden, invalidRequest } from '../errors.ts';
 import { ACCOUNT_SCOPE } from '../oauth/clients/scopes.ts';
 import { servesTenant } from '../oauth/clients/tenant.ts';
-import { assertScope, type Bearer, tokenInHeader } from '../oauth/tokens/bearer.ts';
+import { assertScope, type ReadBearerToken, tokenInHeader } from '../oauth/tokens/bearer.ts';
 import type { Id } from '../values/id.ts';
 
 /** The rules on who may ask for the codes that the account API takes. */
@@ -17,7 +17,7 @@ interface Parts {
   settings: Settings['account'];
   clients: ClientList;
   tenants: Tenants;
-  bearer: Bearer;
+  bearer: ReadBearerToken;
 }
 
 const managesAccounts = (client: Client) => scopesOf(client.scope).includes(ACCOUNT_SCOPE);
@@ -37,7 +37,7 @@ export function createAccountCodeRules({ settings, clients, tenants, bearer }: P
         return issuance.tenantId;
       }
 
-      const { token, user } = await bearer(ctx, { readAccount: true });
+      const { token, user } = await bearer(ctx, { checkDatabase: true });
       assertScope(ctx, token.scope, ACCOUNT_SCOPE);
       if (!user) throw forbidden('user_required', "this needs a user's token, and not a client's own");
       return user.tenantId;

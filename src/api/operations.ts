@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { DEVICE_GRANT } from '../config/client.ts';
+import { DEVICE_GRANT_TYPE } from '../config/client.ts';
 import { emailParams, openidParams, passwordParams, smsParams } from '../http/credentials.ts';
 import type { Operation } from '../http/operation.ts';
 import type { TokenAlias } from '../oauth/grants/request.ts';
 import { ROUTES } from '../oauth/provider/paths.ts';
-import { type Bearer, tokenInHeader } from '../oauth/tokens/bearer.ts';
+import { type ReadBearerToken, tokenInHeader } from '../oauth/tokens/bearer.ts';
 import type { Revocation } from '../oauth/tokens/revocation.ts';
 import type { Register } from '../signin/registration.ts';
 import { holderAnswer, inspectionAnswer, tokenAnswer } from './answers.ts';
@@ -52,7 +52,7 @@ const TOKEN_OPERATIONS: Operation[] = [
       grantForm('authorization_code', z.object({ code: text, redirect_uri: optional, code_verifier: optional })),
       grantForm('refresh_token', z.object({ refresh_token: text })),
       grantForm('client_credentials', z.object({})),
-      grantForm(DEVICE_GRANT, z.object({ device_code: text })),
+      grantForm(DEVICE_GRANT_TYPE, z.object({ device_code: text })),
     ]),
     answer: tokenAnswer,
   },
@@ -75,7 +75,7 @@ const TOKEN_OPERATIONS: Operation[] = [
 ];
 
 /** Lists the operations by which an app gets, inspects and ends tokens. */
-export function tokenOperations(bearer: Bearer, register: Register, revocation: Revocation): ApiOperation[] {
+export function tokenOperations(bearer: ReadBearerToken, register: Register, revocation: Revocation): ApiOperation[] {
   return [
     ...TOKEN_OPERATIONS,
     {

@@ -46,6 +46,6 @@ function grantTypeOf(params: Params): string {
 export function registration(register: Register): TokenAlias {
   return (params) => ({
     grantType: grantTypeOf(params),
-    grant: { prove: (attempt, { holds }) => register(attempt, readRegistration(params), holds) },
+    handler: { prove: (attempt, { holds }) => register(attempt, readRegistration(params), holds) },
   });
 }

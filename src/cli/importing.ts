@@ -3,8 +3,9 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { ENDINGS_LANE } from '../accounts/endings.ts';
 import { SetupError } from '../errors.ts';
-import type { ImportOptions, ImportParts, ImportReport } from '../transfer/import.ts';
+import type { ImportOptions, ImportParts } from '../transfer/inputs.ts';
 import type { Note } from '../transfer/report/notes.ts';
+import type { ImportReport } from '../transfer/report/report.ts';
 import { DEFAULT_TENANT } from '../values/id.ts';
 import type { Backend } from '../wiring/backend.ts';
 import { commaList, idArgument } from './arguments.ts';

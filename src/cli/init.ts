@@ -41,7 +41,9 @@ async function createAdmin({ accounts, settings }: Backend): Promise<Credentials
   const password = randomHex(Math.max(ADMIN_PASSWORD_LENGTH, settings.passwords.minLength));
   const admin = { username: 'admin', password };
   try {
-    await accounts.create({ ...admin, tenantId: DEFAULT_TENANT, authorities: ['ROLE_ADMIN'] }, CLI);
+    await accounts.create({ ...admin, tenantId: DEFAULT_TENANT, authorities: ['ROLE_ADMIN'] }, CLI, {
+      isSignUp: false,
+    });
     return admin;
   } catch (error) {
     if (isRefusal(error, 'username_taken')) return undefined;

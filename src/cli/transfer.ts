@@ -10,10 +10,10 @@ import { wantsJson } from './output.ts';
 
 function importFile(file: string, command: Command): Promise<void> {
   return withBackend(command, async (backend) => {
-    const { importUsers } = await import('../transfer/import-users.ts');
+    const { importFile } = await import('../transfer/import-file.ts');
     await importAndReport<{ map: string[] }>(command, backend, {
       nameRow: (line) => `${file}: line ${line}`,
-      run: (parts, options) => importUsers(parts, file, options),
+      run: (parts, options) => importFile(parts, file, options),
     });
   });
 }

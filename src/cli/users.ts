@@ -20,7 +20,7 @@ async function addUser(username: string, options: OptionValues, command: Command
   const password = passwordStdin ? await readPassword() : undefined;
   const input = { ...fields, username, password, tenantId: tenant, deptId: dept };
 
-  const user = await withBackend(command, ({ accounts }) => accounts.create(input, CLI));
+  const user = await withBackend(command, ({ accounts }) => accounts.create(input, CLI, { isSignUp: false }));
   reportOnUser(command, user, 'Added');
   if (!passwordStdin && !wantsJson(command)) printNote('the user has no password. "menshen users passwd" sets one.');
 }

@@ -5,7 +5,7 @@ import { isOriginPattern } from '../values/origin.ts';
 import { captchaMode, count, id, scope, seconds, text, tokenFormat, webUrl } from './values.ts';
 
 /** The grant type of the device flow (RFC 8628). */
-export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
+export const DEVICE_GRANT_TYPE = 'urn:ietf:params:oauth:grant-type:device_code';
 
 const texts = z.array(text);
 

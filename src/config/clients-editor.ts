@@ -16,12 +16,11 @@ export const writtenClients = (text: string): Record<string, unknown>[] =>
 /** Gives the text of clients.json with more entries at its end. */
 export const appendClients = (text: string, entries: object[]): string => appendToList(text, entries);
 
-/**
- * Gives the text of clients.json with changes to the entry at `index`. A key whose new value is `undefined` is taken
- * out. With no `changes` at all, the whole entry is taken out.
- */
-export function editClient(text: string, index: number, changes?: Record<string, unknown>): string {
-  if (!changes) return removeAt(text, [index]);
+/** Gives the text of clients.json without the entry at `index`. */
+export const removeClient = (text: string, index: number): string => removeAt(text, [index]);
+
+/** Gives the text of clients.json with changes to the entry at `index`. A key whose new value is `undefined` is taken out. */
+export function editClient(text: string, index: number, changes: Record<string, unknown>): string {
   let edited = text;
   for (const [key, value] of Object.entries(changes)) edited = setKey(edited, [index], key, value);
   return edited;

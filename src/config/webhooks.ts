@@ -6,11 +6,11 @@ const SECRET_PREFIX = 'whsec_';
 const KEY_BYTES = { least: 24, most: 64 };
 
 /** The signing key in a webhook's secret, which Standard Webhooks writes as whsec_ and base64. */
-export const keyOf = (secret: string) => Buffer.from(secret.slice(SECRET_PREFIX.length), 'base64');
+export const signingKeyOf = (secret: string) => Buffer.from(secret.slice(SECRET_PREFIX.length), 'base64');
 
 function isSecret(secret: string): boolean {
   if (!/^whsec_[A-Za-z\d+/]+={0,2}$/.test(secret)) return false;
-  const { length } = keyOf(secret);
+  const { length } = signingKeyOf(secret);
   return length >= KEY_BYTES.least && length <= KEY_BYTES.most;
 }
 

@@ -1,6 +1,6 @@
 // Imports a database's clients into clients.json. The file's text is edited in place, so that its comments are kept.
 
-import { appendClients, editClient, writtenClients } from '../config/clients-editor.ts';
+import { appendClients, editClient, removeClient, writtenClients } from '../config/clients-editor.ts';
 import { SetupError } from '../errors.ts';
 import type { ClientDetails } from '../spring/client-details.ts';
 import { type ClientOptions, type Converted, convertClients } from '../spring/import-clients.ts';
@@ -98,7 +98,7 @@ function withdrawGoneClients(run: Run, editing: Editing, clients: Converted[]): 
   // From the last to the first, so that removing an entry does not move those that are still to be removed.
   for (const clientId of goneIds.toReversed()) {
     if (decideGoneClient(run, clientId) === 'leave') continue;
-    editing.text = editClient(editing.text, editing.originalIds.indexOf(clientId));
+    editing.text = removeClient(editing.text, editing.originalIds.indexOf(clientId));
     editing.snapshots.delete(clientId);
     editing.events.push({ event: 'client.removed', clientId });
   }

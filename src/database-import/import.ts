@@ -1,6 +1,6 @@
 import { SetupError } from '../errors.ts';
 import type { ClientDetails } from '../spring/client-details.ts';
-import { fromRow } from '../spring/client-files.ts';
+import { clientDetailsOf } from '../spring/client-files.ts';
 import { type AfterTables, runImport } from '../transfer/import.ts';
 import type { ImportOptions, ImportParts } from '../transfer/inputs.ts';
 import type { ImportReport } from '../transfer/report/report.ts';
@@ -26,7 +26,7 @@ function assertComplete(plan: Plan): void {
 
 async function readClients(old: OldDatabase, select: string): Promise<ClientDetails[]> {
   const clients: ClientDetails[] = [];
-  for await (const row of readSection(old, 'clients', select)) clients.push(fromRow(row));
+  for await (const row of readSection(old, 'clients', select)) clients.push(clientDetailsOf(row));
   return clients;
 }
 

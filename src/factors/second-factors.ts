@@ -3,7 +3,7 @@ import type { Change, Commit } from '../accounts/commit.ts';
 import type { Factor, Factors } from '../accounts/directory.ts';
 import { liftFactorLimits } from '../accounts/endings.ts';
 import type { NoticesTo } from '../accounts/notices.ts';
-import type { KeptSignIn } from '../accounts/sign-ins.ts';
+import type { KeptSignIn } from '../accounts/sign-outs.ts';
 import { unlessSignedOut } from '../accounts/status.ts';
 import type { User } from '../accounts/user.ts';
 import { signOut } from '../accounts/user-writes.ts';

@@ -54,5 +54,5 @@ export function createFactorLimits(settings: Settings['lockout'], store: Store, 
     await Promise.all(limitsOf(userId).map(({ key }) => store.resetCount(key)));
   }
 
-  return { guess, countWrong, holds: isLockedOut, lift };
+  return { guess, countWrong, isLockedOut, lift };
 }

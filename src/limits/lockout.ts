@@ -156,5 +156,5 @@ export function createLockout({ settings, store, vault, addressLimits, failureLi
     ]);
   }
 
-  return { admit, guess, isFamiliar, holds: isLockedOut, lift };
+  return { admit, guess, isFamiliar, isLockedOut, lift };
 }

@@ -3,7 +3,7 @@
 import type { Context } from 'koa';
 import type { Client } from '../config/client.ts';
 import type { RequestState } from '../http/state.ts';
-import type { UserGrant } from './grants/user-grant.ts';
+import type { GrantHandler } from './grants/handler.ts';
 import type { Issuance, Verdict } from './tokens/record.ts';
 
 /** Parameters as a form gives them: unchecked, and with a list for a name that came twice. */
@@ -35,7 +35,7 @@ export interface ClientRequest {
   /** A public client's id that came in a Basic header, which oidc-provider takes only as a parameter. */
   clientId?: string;
   /** The handler that an alias of the token endpoint brings, in place of the grant type's own. */
-  grantHandler?: UserGrant;
+  grantHandler?: GrantHandler;
 }
 
 /** The APIs that a request's tokens are for. `undefined` means the client's whole `audience`. */

@@ -77,7 +77,7 @@ export function createSignInCompletion({ authenticate, pendingSignIns, vault }: 
 
   /** Takes a pending sign-in through the gate again. `prove` adds to what it had proved. */
   function resume(flow: Flow, pending: PendingOnPage, prove: Prove, method = pending.method) {
-    return complete(flow, method, pending.terms, prove);
+    return complete(flow, method, pending.context, prove);
   }
 
   return { complete, pageFor, resume };

@@ -3,7 +3,7 @@ import { conflict, invalidGrant } from '../errors.ts';
 import type { Passkeys } from '../factors/passkeys.ts';
 import type { NewFactor, SecondFactors } from '../factors/second-factors.ts';
 import { describeTotp, newTotp, stepOfCode } from '../factors/totp.ts';
-import { assertOn } from '../signin/factor.ts';
+import { requirePasskeys } from '../signin/factor.ts';
 import { storeKey } from '../state/keys.ts';
 import type { SealedStore } from '../state/sealed.ts';
 import type { SingleUse, WithHolds } from '../state/single-use.ts';
@@ -80,7 +80,7 @@ export function createOwnFactors({ brand, factors, passkeys, withHolds, sealedSt
   /** Begins to add a passkey, and gives the options for the browser. */
   async function passkeyOptions(holder: Holder) {
     assertRecent(holder);
-    const enabledPasskeys = assertOn(passkeys);
+    const enabledPasskeys = requirePasskeys(passkeys);
     const usersFactors = await factors.list(holder.user);
     return enabledPasskeys.creationOptions(holder.user, usersFactors);
   }
@@ -92,7 +92,7 @@ export function createOwnFactors({ brand, factors, passkeys, withHolds, sealedSt
     await assertRoomForPasskey(holder);
 
     return withHolds(async (holds) => {
-      const passkey = await assertOn(passkeys).register(holder.user, credential, holds);
+      const passkey = await requirePasskeys(passkeys).register(holder.user, credential, holds);
       const recoveryCodes = await add(holder, { ...passkey, type: 'passkey', name });
       return { id: passkey.id, recoveryCodes };
     });

@@ -122,7 +122,7 @@ export function createOwnSignIns({ accounts, consents, signIns, clientName, audi
     if (!given.some((consent) => consent.clientId === clientId)) return false;
 
     // The grants end first. If that fails, the consent is still listed, and the user can try again.
-    await signIns.endGrantsOf(user.id, clientId);
+    await signIns.endGrantsAtClient(user.id, clientId);
     await consents.withdraw(user.id, clientId);
     audit('consent.withdrawn', { ...caller, clientId }, about(user));
     return true;

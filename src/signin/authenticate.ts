@@ -20,7 +20,7 @@ import type { Holds, WithHolds } from '../state/single-use.ts';
 import type { ApplyChanges } from './account-changes.ts';
 import type { Attempt } from './attempt.ts';
 import type { FindLostBasis } from './bases.ts';
-import { aimedAt, amrOf, beganRecently, type Proved } from './proof.ts';
+import { amrOf, beganRecently, markingTarget, type Proved } from './proof.ts';
 
 /**
  * The refusals that the gate counts against the caller's IP address, since no other limit by address does. Past that limit they
@@ -65,8 +65,8 @@ export function createAuthenticate(parts: Parts): Authenticate {
       // `withHolds` spends the single-use credentials if these three steps succeed, and releases them if one throws.
       const { authentication, answer } = await withHolds(async (holds) => {
         const proved = await steps.prove(holds);
-        const authentication = await aimedAt(proved.user, () => decide(attempt, proved));
-        const answer = await aimedAt(proved.user, () => steps.conclude(authentication));
+        const authentication = await markingTarget(proved.user, () => decide(attempt, proved));
+        const answer = await markingTarget(proved.user, () => steps.conclude(authentication));
         return { authentication, answer };
       });
       auditVerdict(attempt, steps.method, authentication);

@@ -11,7 +11,7 @@ import type { Holds } from '../state/single-use.ts';
 import { CHANNELS, type Channel } from '../values/channel.ts';
 import type { Id } from '../values/id.ts';
 import type { Attempt } from './attempt.ts';
-import { aimedAt, type Basis, firstProof, type Link, type Proved, withChanges } from './proof.ts';
+import { type Basis, firstProof, type Link, markingTarget, type Proved, withChanges } from './proof.ts';
 import type { SignUp, SignUpWay } from './sign-up.ts';
 
 /** Sends one-time codes, and proves who someone is by the code that they have received. */
@@ -78,7 +78,7 @@ export function createCodeProof({ settings, users, signUp, codes }: Parts) {
     const { tenantId, caller } = attempt;
     const address = codes.parse(credentials);
     const owner = await findOwner(credentials.channel, tenantId, address);
-    await aimedAt(owner, () => codes.hold({ ...credentials, tenantId, purpose }, caller, holds));
+    await markingTarget(owner, () => codes.hold({ ...credentials, tenantId, purpose }, caller, holds));
     return { address, owner };
   }
 

@@ -96,7 +96,7 @@ export const challengeOf = ({ codeVerifier }: ProviderRequest) => ({
 });
 
 /** Runs `work`, and rejects once `signal` aborts, whether or not `work` heeds it. */
-export function within<T>(signal: AbortSignal, work: (signal: AbortSignal) => T | Promise<T>): Promise<T> {
+export function withDeadline<T>(signal: AbortSignal, work: (signal: AbortSignal) => T | Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     // Waiting one turn lets work that does heed the signal fail first, with an error that says more.
     const giveUp = () => setImmediate(reject, new Error('it did not answer in time'));
@@ -109,4 +109,4 @@ export function within<T>(signal: AbortSignal, work: (signal: AbortSignal) => T 
 
 /** Fetches something that a sign-in can do without, such as a profile. It gives nothing if that fails or is slow. */
 export const optionally = <T>(work: (signal: AbortSignal) => Promise<T>) =>
-  within(AbortSignal.timeout(PROFILE_DEADLINE_MS), work).catch(() => undefined);
+  withDeadline(AbortSignal.timeout(PROFILE_DEADLINE_MS), work).catch(() => undefined);

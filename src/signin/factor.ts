@@ -13,7 +13,7 @@ import type { RefusalReason } from '../refusal-reasons.ts';
 import type { Holds } from '../state/single-use.ts';
 import type { Vault } from '../state/vault.ts';
 import type { Attempt } from './attempt.ts';
-import { aimedAt, firstProof, type ProofRecord, type Proved, withProof } from './proof.ts';
+import { firstProof, markingTarget, type ProofRecord, type Proved, withProof } from './proof.ts';
 
 /** What someone sends as a second factor. Exactly one of the three must be there. */
 export interface FactorCredentials {
@@ -45,7 +45,7 @@ export function factorFacts({ id, type }: ShownFactor): Pick<ProofRecord, 'metho
 }
 
 /** Gives the passkeys, or refuses if the operator has turned them off. */
-export function assertOn(passkeys: Passkeys | undefined): Passkeys {
+export function requirePasskeys(passkeys: Passkeys | undefined): Passkeys {
   if (passkeys) return passkeys;
   throw forbidden('passkeys_disabled', 'passkeys are turned off: see the setting passkeys');
 }
@@ -69,17 +69,19 @@ interface Parts {
 export function createFactorProof({ users, factors, passkeys, limits, vault }: Parts) {
   /** Adds a second factor to what the sign-in has proved so far. */
   async function prove(proved: Proved, credentials: FactorCredentials, holds: Holds): Promise<Proved> {
-    const factor = await aimedAt(proved.user, () => checkFactor(proved.user, credentials, holds));
+    const factor = await markingTarget(proved.user, () => checkFactor(proved.user, credentials, holds));
     return withProof(proved, factorFacts(factor));
   }
 
   /** Signs in by a passkey alone. The device is one factor, and the PIN or the finger that unlocked it is the other. */
   async function proveAlone(attempt: Attempt, credential: string, holds: Holds): Promise<Proved> {
-    const enabledPasskeys = assertOn(passkeys);
+    const enabledPasskeys = requirePasskeys(passkeys);
     for (const passkey of await enabledPasskeys.candidatesFor(credential)) {
       const user = await users.findById(passkey.userId);
       if (user?.tenantId !== attempt.tenantId) continue;
-      await aimedAt(user, () => enabledPasskeys.verify(passkey, credential, holds, { requireUserVerification: true }));
+      await markingTarget(user, () =>
+        enabledPasskeys.verify(passkey, credential, holds, { requireUserVerification: true }),
+      );
       return firstProof(user, factorFacts(passkey));
     }
     throw passkeyInvalid('it is not known here');
@@ -138,7 +140,7 @@ export function createFactorProof({ users, factors, passkeys, limits, vault }: P
   }
 
   async function checkPasskey(user: User, credential: string, holds: Holds): Promise<Factor> {
-    const enabledPasskeys = assertOn(passkeys);
+    const enabledPasskeys = requirePasskeys(passkeys);
     const candidates = await enabledPasskeys.candidatesFor(credential);
     const passkey = candidates.find(({ userId }) => userId === user.id);
     if (!passkey) throw passkeyInvalid("it is not this user's");
@@ -162,7 +164,7 @@ export function createFactorProof({ users, factors, passkeys, limits, vault }: P
 
   /** What a browser needs to ask for a passkey: one of `user`'s as a second factor, or without `user`, any that signs in alone. */
   async function requestOptions(user?: User) {
-    const enabledPasskeys = assertOn(passkeys);
+    const enabledPasskeys = requirePasskeys(passkeys);
     const usersFactors = user ? await factors.listFor([user.id]) : undefined;
     return enabledPasskeys.requestOptions(usersFactors);
   }

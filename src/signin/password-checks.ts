@@ -10,7 +10,7 @@ import type { LdapUsers } from '../ldap/users.ts';
 import type { Limit } from '../limits/limit.ts';
 import type { Admission, Lockout } from '../limits/lockout.ts';
 import type { Attempt } from './attempt.ts';
-import { aim } from './proof.ts';
+import { markTarget } from './proof.ts';
 
 /** An account that a password may be for. */
 export interface Candidate {
@@ -132,7 +132,7 @@ export function createPasswordChecks({ users, ldap, passwords, lockout }: Parts)
     if (!isRight || !entry) return { isRight: false, user, usedUpLimit };
 
     if (hasExpired)
-      throw aim(invalidGrant('ldap_password_expired', 'change the password in the directory first'), user);
+      throw markTarget(invalidGrant('ldap_password_expired', 'change the password in the directory first'), user);
     if (user) return { isRight: true, user };
 
     // This is the person's first sign-in, which makes their user. The gate would refuse a disabled entry, but only after that.

@@ -15,7 +15,7 @@ import type { Id } from '../values/id.ts';
 import { asMobile } from '../values/mobile.ts';
 import type { Attempt } from './attempt.ts';
 import type { Candidate, Guess, PasswordChecks, WrongPassword } from './password-checks.ts';
-import { aim, type Basis, firstProof, type Proved } from './proof.ts';
+import { type Basis, firstProof, markTarget, type Proved } from './proof.ts';
 
 /** What someone sends to sign in with a password. */
 export interface PasswordCredentials {
@@ -68,7 +68,7 @@ export function createPasswordProof({ settings, users, checks, addressLimits, ca
     const verdict = await checks.checkPassword(attempt, { candidate: named, password, admission, captchaDueAfter });
     if (!verdict.isRight) {
       auditIfLockedOut(attempt, verdict);
-      throw aim(badCredentials(), verdict.user);
+      throw markTarget(badCredentials(), verdict.user);
     }
 
     return provedByPassword(verdict.user);
@@ -128,7 +128,7 @@ export function createPasswordProof({ settings, users, checks, addressLimits, ca
       if (user) return provedByPassword(user);
       if (limitRefusal && candidate === candidates.named) refusal = limitRefusal;
     }
-    throw aim(refusal, candidates.named.user);
+    throw markTarget(refusal, candidates.named.user);
   }
 
   /**

@@ -46,7 +46,7 @@ export interface Pending<Context> {
   /** The sign-in's name in the audit trail. */
   method: string;
   /** The context: what the page or the grant handler has stored with the sign-in, in order to finish it. */
-  terms: Context;
+  context: Context;
   /** Notes a factor that was added on the way, and so has been shown. The user's stamp has changed with that. */
   noteEnrolled(factor: ShownFactor, stamp: string): Promise<unknown>;
   /** The pending sign-in as a credential that works once. */
@@ -113,7 +113,7 @@ export function createPendingSignIns({ currentUsers, findLostBasis, store, vault
       proved,
       action,
       method,
-      terms: stored,
+      context: stored,
       noteEnrolled(factor, stamp) {
         const withFactor = withProof(proved, factorFacts(factor));
         const records = withFactor.records.map(withoutAppSignIn);

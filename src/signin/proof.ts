@@ -124,16 +124,16 @@ export function beganRecently({ records }: Proved, within: number): boolean {
 }
 
 /** Marks a refusal with the user whom the caller tried to sign in as. The audit trail names them, and the caller is not told. */
-export function aim(refusal: Refusal, user: User | undefined): Refusal {
+export function markTarget(refusal: Refusal, user: User | undefined): Refusal {
   refusal.userId ??= user?.id;
   return refusal;
 }
 
-/** Runs a check, and marks any refusal that it throws with `user`, as `aim` does. */
-export async function aimedAt<T>(user: User | undefined, check: () => T | Promise<T>): Promise<T> {
+/** Runs a check, and marks any refusal that it throws with `user`, as `markTarget` does. */
+export async function markingTarget<T>(user: User | undefined, check: () => T | Promise<T>): Promise<T> {
   try {
     return await check();
   } catch (error) {
-    throw isRefusal(error) ? aim(error, user) : error;
+    throw isRefusal(error) ? markTarget(error, user) : error;
   }
 }

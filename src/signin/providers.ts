@@ -22,7 +22,7 @@ import {
   type ProviderRequest,
   type ProviderUser,
   proofInvalid,
-  within,
+  withDeadline,
 } from './connector.ts';
 
 const DEADLINE_MS = 8000;
@@ -243,7 +243,7 @@ function askConnector(provider: Provider, credentials: ProviderCredentials, sign
 /** Calls a provider. Any error but a refusal, and a missed deadline too, becomes a 503. */
 async function callWithDeadline<T>(provider: Provider, call: ProviderCall<T>): Promise<T> {
   try {
-    return await within(AbortSignal.timeout(DEADLINE_MS), call);
+    return await withDeadline(AbortSignal.timeout(DEADLINE_MS), call);
   } catch (error) {
     throw isRefusal(error) ? error : providerFailed(provider, error);
   }

@@ -51,7 +51,7 @@ async function readYaml(file: TextFile): Promise<ClientDetails[]> {
 }
 
 /** Reads a client from a row of `oauth_client_details`. */
-export function fromRow(row: Row): ClientDetails {
+export function clientDetailsOf(row: Row): ClientDetails {
   const where = `line ${row.line}`;
   if ('problem' in row) return { where, problem: row.problem };
   const entries = row.columns.map((name, index): [string, unknown] => [name, row.values[index]]);
@@ -70,6 +70,6 @@ export async function readClientDetails(path: string, encoding?: string): Promis
 
   const rows = await readRows(file, (column) => fieldOf(column) !== undefined);
   const details: ClientDetails[] = [];
-  for await (const row of rows) details.push(fromRow(row));
+  for await (const row of rows) details.push(clientDetailsOf(row));
   return details;
 }

@@ -12,9 +12,9 @@ import { addressOf } from '../http/callers.ts';
 import type { AddressLimits } from '../limits/addresses.ts';
 import { clientOf } from '../oauth/clients/entries.ts';
 import { allowedScopes } from '../oauth/clients/scopes.ts';
-import type { UserGrant } from '../oauth/grants/user-grant.ts';
+import type { GrantHandler } from '../oauth/grants/handler.ts';
 import type { OldToken } from '../signin/old-token.ts';
-import { aimedAt, firstProof } from '../signin/proof.ts';
+import { firstProof, markingTarget } from '../signin/proof.ts';
 import { spentByRecord } from '../state/single-use.ts';
 import type { Store } from '../state/store.ts';
 import type { Vault } from '../state/vault.ts';
@@ -91,11 +91,11 @@ export function tradeOldTokens(parts: Parts) {
    * has the same username.
    */
   async function tenantOf(ctx: KoaContextWithOIDC, old: OldToken): Promise<string> {
-    if (old.tenant_id) return organization.idFor(old.tenant_id);
+    if (old.tenant_id) return organization.tenantIdFor(old.tenant_id);
     return clientOf(ctx).tenant_id ?? tenantOfOnlyOwner(old);
   }
 
-  async function grantHandlerFor(ctx: KoaContextWithOIDC, token: string): Promise<UserGrant> {
+  async function grantHandlerFor(ctx: KoaContextWithOIDC, token: string): Promise<GrantHandler> {
     const traded = tradedKey(vault, token);
     if (await store.get(traded)) throw refused('was already traded');
     if (await store.get(revokedKey(vault, token))) throw refused('was revoked');
@@ -106,7 +106,7 @@ export function tradeOldTokens(parts: Parts) {
       async prove(attempt, { holds }) {
         const user = await users.findByUsername(attempt.tenantId, old.user_name);
         if (!user || !isSameUser(user, old)) throw refused('is of no user here');
-        await aimedAt(user, async () => {
+        await markingTarget(user, async () => {
           assertNotShutOut(user);
           if (user.signedOutAt !== null) throw refused('is from before the user was signed out');
           // The token stays spent long after `until`, since that date may be moved.
@@ -119,7 +119,7 @@ export function tradeOldTokens(parts: Parts) {
     };
   }
 
-  return (ctx: KoaContextWithOIDC): Promise<UserGrant> | undefined => {
+  return (ctx: KoaContextWithOIDC): Promise<GrantHandler> | undefined => {
     const token = ctx.oidc.params?.refresh_token;
     if (typeof token !== 'string' || !mayBeOld(ctx, token)) return undefined;
     return Date.now() < until ? grantHandlerFor(ctx, token) : undefined;

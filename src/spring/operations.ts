@@ -12,7 +12,7 @@ import { sendJson } from '../http/json.ts';
 import { mergeQuery, required, toParams } from '../http/params.ts';
 import type { ClientAuthentication } from '../oauth/clients/authentication.ts';
 import type { Resources } from '../oauth/clients/resources.ts';
-import type { Bearer } from '../oauth/tokens/bearer.ts';
+import type { ReadBearerToken } from '../oauth/tokens/bearer.ts';
 import type { TokenCheck } from '../oauth/tokens/check.ts';
 import { mayInspect } from '../oauth/tokens/inspection.ts';
 import type { KeyRing } from '../oauth/tokens/key-ring.ts';
@@ -23,7 +23,7 @@ const checkParams = z.object({ token: z.string() });
 interface Parts {
   tokens: TokenCheck;
   resources: Resources;
-  bearer: Bearer;
+  bearer: ReadBearerToken;
   keys: KeyRing;
   clientAuthentication: ClientAuthentication;
 }

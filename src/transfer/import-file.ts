@@ -31,7 +31,7 @@ async function peekAtFirstGoodRow(rows: AsyncIterable<Row>) {
 }
 
 /** Imports one file. Most hold users, but its columns may show it to be any other kind of table. */
-export async function importUsers(parts: ImportParts, path: string, options: FileImportOptions): Promise<ImportReport> {
+export async function importFile(parts: ImportParts, path: string, options: FileImportOptions): Promise<ImportReport> {
   const file = await openTextFile(path, options.encoding);
   const columns = createColumnMapper(options.map, parts.settings.providers);
   const rows = await readRows(file, columns.isKnown, options);

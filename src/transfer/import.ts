@@ -24,8 +24,6 @@ import type { TableStages } from './tables/table-stages.ts';
 import { withdrawUnseenRows } from './tables/withdrawals.ts';
 import { closeLedger } from './write/ledger.ts';
 
-export type { ImportOptions, ImportParts, ImportReport };
-
 /** Takes one table through the six stages. */
 async function importTable<Checked>(run: Run, table: SourceTable, stages: TableStages<Checked>): Promise<void> {
   const { source, report } = run;

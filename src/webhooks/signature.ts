@@ -1,9 +1,9 @@
 import { createHmac } from 'node:crypto';
-import { keyOf, type Webhook } from '../config/webhooks.ts';
+import { signingKeyOf, type Webhook } from '../config/webhooks.ts';
 import { epoch } from '../values/time.ts';
 
 function sign(content: string, secret: string): string {
-  const mac = createHmac('sha256', keyOf(secret)).update(content).digest('base64');
+  const mac = createHmac('sha256', signingKeyOf(secret)).update(content).digest('base64');
   return `v1,${mac}`;
 }
 

@@ -1,5 +1,5 @@
 import type { Router } from '@koa/router';
-import { createOverview } from '../pages/account/overview.ts';
+import { createAccountPage } from '../pages/account/overview.ts';
 import { createSignedIn } from '../pages/account/request.ts';
 import { accountRoutes } from '../pages/account/routes.ts';
 import { createOnCodeForm } from '../pages/code-form.ts';
@@ -138,7 +138,7 @@ function mountAccountPages(router: Router, { backend, logic, web, protocol, form
     errorPage,
     onCodeForm,
     signedIn,
-    show: createOverview({
+    show: createAccountPage({
       identities,
       ownProfile,
       ownSignIns,

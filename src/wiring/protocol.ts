@@ -11,7 +11,7 @@ import { clientCredentials } from '../oauth/direct/client-credentials.ts';
 import { introspection } from '../oauth/direct/introspection.ts';
 import { directAnswers } from '../oauth/direct/request.ts';
 import { createMfaTokens } from '../oauth/grants/mfa-tokens.ts';
-import { registerUserGrants } from '../oauth/grants/register.ts';
+import { registerGrantHandlers } from '../oauth/grants/register.ts';
 import { allowImplicit, replaceKeys } from '../oauth/internals.ts';
 import { createAdapter } from '../oauth/provider/adapter.ts';
 import { finishAnswers } from '../oauth/provider/answers.ts';
@@ -124,7 +124,7 @@ export async function wireProtocol(backend: Backend, logic: SignInLogic, web: We
   allowImplicit(provider);
   lowerTokenType(provider);
   useTokenFormats(provider, { keys, resources, adjustJwt: springJwt });
-  registerUserGrants(
+  registerGrantHandlers(
     {
       provider,
       clients,

@@ -154,8 +154,8 @@ describeOn([SQLITE, MARIADB, BOTH], 'two processes that take requests in turn @s
 
 describe('an old signing key', () => {
   it('stays published until the tokens it signed have expired', () => {
-    const stored = [0, 100_000, 500_000].map((activeFrom, index) => ({ generation: index + 1, activeFrom }));
-    const at = (seconds) => keysInUse(stored, 60, seconds * 1000).map(({ generation }) => generation);
+    const stored = [0, 100_000, 500_000].map((activeFrom, index) => ({ serial: index + 1, activeFrom }));
+    const at = (seconds) => keysInUse(stored, 60, seconds * 1000).map(({ serial }) => serial);
     expect([at(99), at(100), at(160), at(161), at(561)]).to.eql([[1, 2, 3], [2, 1, 3], [2, 1, 3], [2, 3], [3]]);
   });
 });

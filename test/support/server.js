@@ -36,6 +36,7 @@ export async function openHome(home, hooks = {}) {
     backend.accounts.create(
       { tenantId: '1', username: `user${users++}`, password: PASSWORD, mobile: newMobile(), ...fields },
       {},
+      { isSignUp: false },
     );
   return { ...backend, addUser };
 }

@@ -4,7 +4,7 @@ import { expect } from 'chai';
 import { parse } from 'csv-parse/sync';
 import iconv from 'iconv-lite';
 import { exportUsers } from '../../src/transfer/export-users.ts';
-import { importUsers } from '../../src/transfer/import-users.ts';
+import { importFile } from '../../src/transfer/import-file.ts';
 import { DATABASES, describeOn, readySettings, SQLITE } from '../support/backends.js';
 import { cli, cliFails, cliJson, ROOT } from '../support/cli.js';
 import { makeHome, writeFiles } from '../support/home.js';
@@ -27,7 +27,7 @@ async function freshDirectory(backend = SQLITE) {
       const onProblem = ({ line, problem }) => problems.push(`${line}: ${problem}`);
       const file = `${writeFiles(stores.home, { file: content })}/file`;
       const parts = { ...stores, inBulk: stores.database.inBulk, origin: {}, afterCommit: async () => {} };
-      const report = await importUsers(parts, file, {
+      const report = await importFile(parts, file, {
         map: [],
         tenantId: '1',
         onProblem,

@@ -12,7 +12,7 @@ import type { Operation } from '../../http/operation.ts';
 import { type Params, parseParams, toParams } from '../../http/params.ts';
 import { ACCOUNT_SCOPE } from '../../oauth/clients/scopes.ts';
 import type { MfaTokens } from '../../oauth/grants/mfa-tokens.ts';
-import { assertScope, type Bearer, tokenInHeader } from '../../oauth/tokens/bearer.ts';
+import { assertScope, type ReadBearerToken, tokenInHeader } from '../../oauth/tokens/bearer.ts';
 import { enrollingHolder, type Holder, isRecent } from '../../self-service/holder.ts';
 import { digest } from '../../state/vault.ts';
 
@@ -39,7 +39,7 @@ interface Definition<Body extends z.ZodType, Answer extends z.ZodType>
 export type AccountRoute = ReturnType<typeof createAccountRoute>;
 
 interface Parts {
-  bearer: Bearer;
+  bearer: ReadBearerToken;
   assertPossession(ctx: Context, jkt: string | undefined): Promise<void>;
   mfaTokens: MfaTokens;
   signIns: SignIns;
@@ -66,7 +66,7 @@ export function createAccountRoute({ bearer, assertPossession, mfaTokens, signIn
 
   /** Takes a user's access token that has the account scope. */
   async function authorize(ctx: Context): Promise<{ client: Client; holder: Holder }> {
-    const { token, client, user, grant } = await bearer(ctx, { readAccount: true });
+    const { token, client, user, grant } = await bearer(ctx, { checkDatabase: true });
     assertScope(ctx, token.scope, ACCOUNT_SCOPE);
     if (!user || !grant) throw forbidden('user_required', "this needs a user's token, and not a client's own");
 
@@ -90,7 +90,7 @@ export function createAccountRoute({ bearer, assertPossession, mfaTokens, signIn
     const { client } = pending;
     const holder = enrollingHolder(pending, callers.api(ctx, client.client_id), digest(token));
     if (!holder.isRecent) return authorize(ctx);
-    await assertPossession(ctx, pending.terms.jkt);
+    await assertPossession(ctx, pending.context.jkt);
 
     // Any client can send `acr_values`. That must not let it add a factor of its own to the user's account.
     const isOperatorsRule = mustUseFactor(settings.mfa, holder.user, client.require_mfa);

@@ -3,7 +3,7 @@
 import type { Audit, Origin } from '../../audit/event.ts';
 import { type Client, clientSchema } from '../../config/client.ts';
 import { type NewClient, newClientEntry } from '../../config/client-types.ts';
-import { appendClients, editClient, rotateSecret, writtenClients } from '../../config/clients-editor.ts';
+import { appendClients, editClient, removeClient, rotateSecret, writtenClients } from '../../config/clients-editor.ts';
 import type { Settings } from '../../config/settings.ts';
 import { conflict, invalidRequest, notFound } from '../../errors.ts';
 import type { ClientsFile } from './file.ts';
@@ -88,7 +88,7 @@ export function createClientEditing({ settings, open, audit, onSaved }: Parts) {
 
     const written = writtenClients(file.text)[index] as Keys;
     const changes = changesTo({ written, inForce: file.clients[index] as Keys });
-    const edited = editClient(file.text, index, changes);
+    const edited = changes ? editClient(file.text, index, changes) : removeClient(file.text, index);
     if (edited === file.text) return changes;
 
     await save(file, edited);

@@ -24,14 +24,14 @@ export function tenantOf(ctx: Context, client: Client | undefined, parameter: st
 }
 
 /** Turns external ids into ids, for `tenantOf`. It changes the header in place, and gives the id for `parameter`. */
-export async function resolveTenantNames(ctx: Context, { idFor }: Organization, parameter: string | undefined) {
+export async function resolveTenantNames(ctx: Context, { tenantIdFor }: Organization, parameter: string | undefined) {
   const header = ctx.get('tenant-id');
   if (header) {
     // Node reads a header as Latin-1, and an external id is sent as UTF-8.
     const name = Buffer.from(header, 'latin1').toString();
-    ctx.req.headers['tenant-id'] = await idFor(name);
+    ctx.req.headers['tenant-id'] = await tenantIdFor(name);
   }
-  return parameter ? idFor(parameter) : parameter;
+  return parameter ? tenantIdFor(parameter) : parameter;
 }
 
 const mayBeExternalId = (sent: string | undefined) => Boolean(sent && !isId(sent));

@@ -11,11 +11,11 @@ import { toParams } from '../../http/params.ts';
 import type { Attempt } from '../../signin/attempt.ts';
 import type { CodeProof } from '../../signin/code.ts';
 import type { PasswordProof } from '../../signin/password.ts';
-import { aim, type Basis, firstProof, type Proved } from '../../signin/proof.ts';
+import { type Basis, firstProof, markTarget, type Proved } from '../../signin/proof.ts';
 import type { Holds } from '../../state/single-use.ts';
 import { type Id, isId } from '../../values/id.ts';
 import { parseMobile } from '../../values/mobile.ts';
-import type { GrantRequest, UserGrant } from './user-grant.ts';
+import type { GrantHandler, GrantRequest } from './handler.ts';
 
 interface Parts {
   settings: Settings;
@@ -73,7 +73,7 @@ function provedByHook(user: User, restsOn: Basis[], verified: Proved[]): Proved 
 }
 
 /** The handler of a grant type from the `grants` hook. The hook names a user, who must be of the request's tenant. */
-export function customGrant(grantType: string, hook: CustomGrant, parts: Parts): UserGrant {
+export function customGrantHandler(grantType: string, hook: CustomGrant, parts: Parts): GrantHandler {
   const { users, settings } = parts;
   if (!Array.isArray(hook?.params) || typeof hook.authenticate !== 'function') {
     throw new SetupError(`hooks: grants.${grantType} must have a list "params" and a function "authenticate"`);
@@ -109,7 +109,7 @@ export function customGrant(grantType: string, hook: CustomGrant, parts: Parts):
     if (named?.user?.tenantId === tenantId) return provedByHook(named.user, named.restsOn, verified);
 
     const lastChecked = verified.at(-1)?.user;
-    throw aim(invalidGrant('bad_credentials', 'the credentials are wrong'), lastChecked);
+    throw markTarget(invalidGrant('bad_credentials', 'the credentials are wrong'), lastChecked);
   }
 
   return {

@@ -17,7 +17,7 @@ export interface GrantRequest {
  * A grant handler: the code for one grant type that trades a proof of who the user is for tokens. It only has to check the
  * proof. register.ts does all that comes before and after.
  */
-export interface UserGrant {
+export interface GrantHandler {
   /** Checks the credentials in the request, and says who the user is. It throws a refusal if they are wrong. */
   prove(attempt: Attempt, request: GrantRequest): Promise<Proved>;
   /** In place of the request's `scope`, where an earlier request has settled that. */
@@ -36,4 +36,4 @@ export interface UserGrant {
  * Makes the grant handler for one request, for a grant type that must look something up to know its scope or tenant.
  * `jkt` is the thumbprint of the request's DPoP key.
  */
-export type FindGrant = (params: Params, client: Client, jkt: string | undefined) => Promise<UserGrant>;
+export type FindGrantHandler = (params: Params, client: Client, jkt: string | undefined) => Promise<GrantHandler>;

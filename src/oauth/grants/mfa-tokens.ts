@@ -83,7 +83,7 @@ export function createMfaTokens(pendingSignIns: PendingSignIns, factorProof: Fac
       const pending = await pendingSignIns.find<StoredRequest>(mfaTokenKey(mfaToken));
       if (!pending) return undefined;
 
-      const { clientId, clientGeneration, scope } = pending.terms;
+      const { clientId, clientGeneration, scope } = pending.context;
       const client = clients.get(clientId);
       if (!client) return undefined;
       if (clients.generationOf(clientId) !== clientGeneration) return undefined;

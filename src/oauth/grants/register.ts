@@ -20,11 +20,11 @@ import { divertGrant, supportedGrantTypes } from '../internals.ts';
 import type { ToAccount } from '../provider/claims.ts';
 import { oauthState } from '../state.ts';
 import type { TokenFamilies } from '../tokens/families.ts';
+import type { FindGrantHandler, GrantHandler, GrantRequest } from './handler.ts';
 import { issueTokens } from './issue.ts';
 import type { MfaTokens } from './mfa-tokens.ts';
 import { settleScopeAndApis, userGrantTargets } from './scope.ts';
 import { sentParams } from './sent-params.ts';
-import type { FindGrant, GrantRequest, UserGrant } from './user-grant.ts';
 
 interface Parts {
   provider: Provider;
@@ -39,12 +39,12 @@ interface Parts {
   /** For a client that has no `captcha` of its own. */
   captchaMode: CaptchaMode;
   /** Gives the grant handler that answers a `refresh_token` request in place of oidc-provider's, if any does. */
-  inPlaceOfRefresh?(ctx: KoaContextWithOIDC): Promise<UserGrant> | undefined;
+  inPlaceOfRefresh?(ctx: KoaContextWithOIDC): Promise<GrantHandler> | undefined;
 }
 
 /** All that is settled about a token request before its proof is checked. */
 interface SettledRequest {
-  handler: UserGrant;
+  handler: GrantHandler;
   attempt: Attempt;
   /** The sign-in's name in the audit trail. */
   method: string;
@@ -54,14 +54,18 @@ interface SettledRequest {
 }
 
 /** Adds our grant types to oidc-provider's token endpoint, each with the common steps around its handler's proof. */
-export function registerUserGrants(
+export function registerGrantHandlers(
   parts: Parts,
-  handlers: [grantType: string, handler: UserGrant | FindGrant][],
+  handlers: [grantType: string, handler: GrantHandler | FindGrantHandler][],
 ): void {
   const { provider, clients, toAccount, resources, families, callers, captchaMode } = parts;
   const { authenticate, mfaTokens, newPasswords, inPlaceOfRefresh } = parts;
 
-  async function handle(ctx: TokenEndpointGrantContext, grantType: string, registered: UserGrant | FindGrant) {
+  async function handle(
+    ctx: TokenEndpointGrantContext,
+    grantType: string,
+    registered: GrantHandler | FindGrantHandler,
+  ) {
     const client = clientOf(ctx);
     const params = sentParams(ctx);
 
@@ -90,7 +94,7 @@ export function registerUserGrants(
 
   function chooseHandler(
     ctx: TokenEndpointGrantContext,
-    registered: UserGrant | FindGrant,
+    registered: GrantHandler | FindGrantHandler,
     params: Params,
     jkt?: string,
   ) {
@@ -100,12 +104,12 @@ export function registerUserGrants(
     return typeof registered === 'function' ? registered(params, clientOf(ctx), jkt) : registered;
   }
 
-  function settleScope(ctx: TokenEndpointGrantContext, handler: UserGrant, params: Params): string {
+  function settleScope(ctx: TokenEndpointGrantContext, handler: GrantHandler, params: Params): string {
     const targets = handler.audience ? { resource: handler.audience, audience: [] } : userGrantTargets(ctx, resources);
     return settleScopeAndApis(ctx, resources, handler.scope ?? params.scope, targets);
   }
 
-  function describeAttempt(ctx: TokenEndpointGrantContext, handler: UserGrant, params: Params): Attempt {
+  function describeAttempt(ctx: TokenEndpointGrantContext, handler: GrantHandler, params: Params): Attempt {
     const client = clientOf(ctx);
     return {
       tenantId: tenantOf(ctx, client, handler.tenantId ?? params.tenant_id),
@@ -118,7 +122,7 @@ export function registerUserGrants(
   }
 
   /** Runs the handler's proof. With any grant type, a user whose password has expired may send `newPassword` beside it. */
-  async function prove(handler: UserGrant, attempt: Attempt, request: GrantRequest): Promise<Proved> {
+  async function prove(handler: GrantHandler, attempt: Attempt, request: GrantRequest): Promise<Proved> {
     const proved = await handler.prove(attempt, request);
 
     const { newPassword } = request.params;

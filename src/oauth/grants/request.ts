@@ -10,13 +10,13 @@ import type { AnswerDirectly } from '../direct/request.ts';
 import { hideBody, leaveCorsToProvider } from '../internals.ts';
 import { CLIENT_AUTHENTICATED, ROUTES } from '../provider/paths.ts';
 import { type ClientRequest, oauthState, type RawParams } from '../state.ts';
-import type { UserGrant } from './user-grant.ts';
+import type { GrantHandler } from './handler.ts';
 
 /**
  * Another name for the token endpoint, such as /authentication/form. It works the grant type out from the parameters, and
  * may bring a grant handler to use in place of that grant type's own.
  */
-export type TokenAlias = (params: Params) => { grantType: string; grant?: UserGrant };
+export type TokenAlias = (params: Params) => { grantType: string; handler?: GrantHandler };
 
 /** A step that fills in or checks part of a request. With nothing to do it gives no promise, which saves an `await`. */
 export type RequestStep = (request: ClientRequest, ctx: Context) => Promise<unknown> | undefined;
@@ -28,9 +28,9 @@ export type AnswerStep = (ctx: KoaContextWithOIDC) => Promise<unknown> | undefin
 export function resolveAlias(aliases: Map<string, TokenAlias>): RequestStep {
   async function applyAlias(alias: TokenAlias, request: ClientRequest, ctx: Context): Promise<void> {
     const params = request.form ? toParams(request.form) : await bodyParams(ctx);
-    const { grantType, grant } = alias(params);
+    const { grantType, handler } = alias(params);
     request.form = { ...params, grant_type: grantType };
-    request.grantHandler = grant;
+    request.grantHandler = handler;
   }
 
   return (request, ctx) => {

@@ -156,7 +156,7 @@ function withTokenCheck({ tokens, resources }: Parts, find: Adapter['find']): Ad
     const token = found as TokenRecord;
     const isRefresh = ctx.oidc.route === 'token' && token.kind === 'RefreshToken';
     oauthState(ctx).verdict = await tokens.check(token, {
-      readAccount: ctx.oidc.route === 'userinfo',
+      checkDatabase: ctx.oidc.route === 'userinfo',
       scope: isRefresh ? settleRefreshScope(ctx, token, resources) : undefined,
     });
     return found;

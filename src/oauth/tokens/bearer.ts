@@ -12,7 +12,7 @@ import { provesPossession } from './dpop.ts';
 import type { LiveToken } from './record.ts';
 
 /** Gives the request's access token if it is good, and otherwise refuses as RFC 6750 section 3 says. */
-export type Bearer = (ctx: Context, options?: CheckOptions) => Promise<LiveToken>;
+export type ReadBearerToken = (ctx: Context, options?: CheckOptions) => Promise<LiveToken>;
 
 /** Refuses with 403 unless a token's `scope` includes the one that the route needs. */
 export function assertScope(ctx: Context, scope: string | undefined, needed: string): void {
@@ -55,7 +55,7 @@ export function createBearer(issuer: string, tokens: TokenCheck, resources: Reso
     refuse(ctx, 'dpop_invalid', 'the token and its DPoP proof do not fit', 'DPoP');
   }
 
-  const bearer: Bearer = async (ctx, options) => {
+  const bearer: ReadBearerToken = async (ctx, options) => {
     const [scheme, value] = tokenInHeader(ctx);
     if (!scheme || !value) refuse(ctx, 'token_missing', 'send an access token in the Authorization header');
 

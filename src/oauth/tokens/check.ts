@@ -23,7 +23,7 @@ import {
   type StoredGeneration,
   toGeneration,
 } from '../../accounts/generations.ts';
-import { type Bearer, type Loss, nextLossKey, type PermissionLosses } from '../../accounts/permission-losses.ts';
+import { type Loss, nextLossKey, type PermissionLosses, type RoleHolder } from '../../accounts/permission-losses.ts';
 import { type GrantRecord, grantKey } from '../../accounts/sign-in-records.ts';
 import { tenantDisabled } from '../../accounts/status.ts';
 import type { Client } from '../../config/client.ts';
@@ -48,7 +48,7 @@ import { whyRefused, whyRefusedByUser } from './rules.ts';
 /** What a caller may ask of the token check beyond the usual. */
 export interface CheckOptions {
   /** Take step 5 for an access token too. Userinfo, the account API and the admin API ask for this. */
-  readAccount?: boolean;
+  checkDatabase?: boolean;
   /** The part of the token's scope that is being used, if not all of it. A refresh may ask for fewer scopes. */
   scope?: string;
 }
@@ -103,7 +103,7 @@ export function createTokenCheck(parts: Parts) {
     if (hasLostPermission) return { fault: 'a role has lost one of its permissions', grant };
 
     const live: LiveToken = { token, client, grant, issuance: { tenantId, generation } };
-    if (isAccessToken(token) && !options.readAccount) return live;
+    if (isAccessToken(token) && !options.checkDatabase) return live;
 
     // Step 5.
     if (token.accountId === undefined) return checkTenantInDatabase(live);
@@ -116,7 +116,7 @@ export function createTokenCheck(parts: Parts) {
   }
 
   /** Step 2's round trip. A key that does not apply to this token is `undefined`, and finds nothing. */
-  function readFromStore(token: TokenRecord, tenantId: Id | undefined, roleHolder: Bearer | undefined) {
+  function readFromStore(token: TokenRecord, tenantId: Id | undefined, roleHolder: RoleHolder | undefined) {
     return store.getAll<[GrantRecord, Loss, ...StoredGeneration]>([
       token.grantId ? grantKey(token.grantId) : undefined,
       roleHolder ? nextLossKey(roleHolder) : undefined,
@@ -203,7 +203,7 @@ function tenantOfToken(token: TokenRecord, client: Client): Id | undefined {
  * What step 4 needs to know of a user's access token. Other kinds skip that step: a client has no roles, and a refresh
  * token or a code leads to a token with the user's present permissions.
  */
-function asRoleHolder(token: TokenRecord, tenantId: Id | undefined): Bearer | undefined {
+function asRoleHolder(token: TokenRecord, tenantId: Id | undefined): RoleHolder | undefined {
   if (token.kind !== 'AccessToken' || tenantId === undefined) return undefined;
   const authorities = token.extra?.authorities as string[] | undefined;
   return { tenantId, issuedAt: token.iat, roles: token.roles, authorities };

@@ -1,5 +1,5 @@
 // The keys that sign ID tokens and JWT access tokens. They live in the database, sealed, so that they survive a restart and
-// every node has the same. A stored key's `generation` is only its serial number: no token copies it.
+// every node has the same.
 
 import { createPrivateKey, createPublicKey, generateKeyPair, type JsonWebKey, type KeyObject } from 'node:crypto';
 import { promisify } from 'node:util';
@@ -74,7 +74,7 @@ export async function openKeyRing(signingKeys: SigningKeys, vault: Vault) {
   /** Reads the keys from the database again, and says whether those in use have changed. */
   async function refresh(keepFor: number): Promise<boolean> {
     const inUse = keysInUse(await signingKeys.list(), keepFor);
-    const serials = inUse.map((key) => key.generation).join();
+    const serials = inUse.map((key) => key.serial).join();
     if (serials === loadedSerials) return false;
 
     keys = withoutDuplicates(inUse.map(({ sealed }) => toSigningKey(vault.unseal(sealed))));
@@ -86,10 +86,10 @@ export async function openKeyRing(signingKeys: SigningKeys, vault: Vault) {
   async function rotate(lead: number, { dropOld = false, privateKey }: RotateOptions = {}) {
     const jwk = privateKey ? await toJwk(privateKey) : await generateJwk();
     const newest = (await signingKeys.list()).at(-1);
-    const serial = (newest?.generation ?? 0) + 1;
+    const serial = (newest?.serial ?? 0) + 1;
     const activeFrom = Date.now() + lead * 1000;
 
-    const isAdded = await signingKeys.add({ generation: serial, sealed: vault.seal(jwk), activeFrom });
+    const isAdded = await signingKeys.add({ serial, sealed: vault.seal(jwk), activeFrom });
     if (!isAdded) throw conflict('rotation_raced', 'another rotation ran at the same moment');
 
     if (dropOld) await signingKeys.removeBefore(serial);
@@ -98,7 +98,7 @@ export async function openKeyRing(signingKeys: SigningKeys, vault: Vault) {
 
   const stored = await signingKeys.list();
   if (stored.length === 0) {
-    await signingKeys.add({ generation: 1, sealed: vault.seal(await generateJwk()), activeFrom: 0 });
+    await signingKeys.add({ serial: 1, sealed: vault.seal(await generateJwk()), activeFrom: 0 });
   }
   await refresh(Number.POSITIVE_INFINITY);
 

@@ -1,6 +1,6 @@
 // What the store holds of a token, under which key, and what the token check says of it.
 
-import type { Generation } from '../../accounts/generations.ts';
+import type { TokenGenerations } from '../../accounts/generations.ts';
 import type { RoleFacts } from '../../accounts/permission-losses.ts';
 import type { GrantRecord } from '../../accounts/sign-in-records.ts';
 import type { User } from '../../accounts/user.ts';
@@ -15,7 +15,7 @@ export interface Issuance {
   /** The user's tenant or, for a client's own token, the tenant that the client is bound to. */
   tenantId?: Id;
   /** The generations of that tenant and of the user. An access token ends when either changes. */
-  generation?: Generation;
+  generation?: TokenGenerations;
 }
 
 /** A token or code as it is stored: oidc-provider's payload and some fields of ours, without the token's value. */

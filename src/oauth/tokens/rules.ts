@@ -2,7 +2,7 @@
 // reads what they need, and applies them. The comment on each rule names the rows that it enforces in the table "Tokens"
 // under "When things change" in docs/security.md.
 
-import { type Generation, isSuperseded } from '../../accounts/generations.ts';
+import { isSuperseded, type TokenGenerations } from '../../accounts/generations.ts';
 import type { GrantRecord } from '../../accounts/sign-in-records.ts';
 import { accountRefusal, hasTwoFactors, losesAuthority, mustUseFactor } from '../../accounts/status.ts';
 import type { User } from '../../accounts/user.ts';
@@ -27,7 +27,7 @@ export interface Circumstances {
   /** The tenant that the token was issued in, if it names one. */
   tenantId: Id | undefined;
   /** The present generations of that tenant and of the token's user. */
-  generation: Generation;
+  generation: TokenGenerations;
   /** The scope that the token is being used for: all of its own, or less in a refresh for fewer scopes. */
   scope: string | undefined;
   /** The APIs in the settings. */

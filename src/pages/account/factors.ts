@@ -4,14 +4,14 @@ import { beginEnrolment, finishEnrolment } from '../enrolment.ts';
 import type { Forms, Outcome } from '../forms.ts';
 import type { Views } from '../views.ts';
 import { formHandler, redirectAsDone } from './forms.ts';
-import type { Overview } from './overview.ts';
+import type { AccountPage } from './overview.ts';
 import type { AccountRequest } from './request.ts';
 
 interface Parts {
   ownFactors: OwnFactors;
   forms: Forms;
   views: Views;
-  show: Overview;
+  show: AccountPage;
 }
 
 /** Makes the handlers of the account page's forms for second factors. */

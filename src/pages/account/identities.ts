@@ -5,7 +5,7 @@ import type { Providers } from '../../signin/providers.ts';
 import type { ProviderRedirects } from '../../signin/redirects.ts';
 import { type Forms, seeOther } from '../forms.ts';
 import { formHandler, redirectAsDone } from './forms.ts';
-import type { Overview } from './overview.ts';
+import type { AccountPage } from './overview.ts';
 import type { AccountRequest } from './request.ts';
 
 interface Parts {
@@ -13,7 +13,7 @@ interface Parts {
   providers: Providers;
   redirects: ProviderRedirects;
   forms: Forms;
-  show: Overview;
+  show: AccountPage;
 }
 
 /** Where a provider's result is picked up. It names the user, so that whoever signs in at this browser next cannot take it. */

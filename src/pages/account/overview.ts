@@ -45,7 +45,7 @@ function shownOf(user: User) {
 }
 
 /** Draws the account page. */
-export type Overview = ReturnType<typeof createOverview>;
+export type AccountPage = ReturnType<typeof createAccountPage>;
 
 interface Parts {
   identities: Identities;
@@ -60,7 +60,7 @@ interface Parts {
 }
 
 /** Makes the function that draws the account page: the profile, the ways of signing in, the sign-ins and the consents. */
-export function createOverview(parts: Parts) {
+export function createAccountPage(parts: Parts) {
   const { identities, ownProfile, ownSignIns, ownFactors, providers, codes, views, forms, hasConsole } = parts;
 
   /** A provider that has left the settings is shown by its id. */

@@ -14,7 +14,7 @@ import type { Views } from '../views.ts';
 import { factorHandlers } from './factors.ts';
 import { type AccountAction, formHandler, redirectAsDone } from './forms.ts';
 import { identityHandlers } from './identities.ts';
-import type { Overview } from './overview.ts';
+import type { AccountPage } from './overview.ts';
 import type { AccountHandler, AccountRequest, SignedIn } from './request.ts';
 
 interface Parts {
@@ -28,7 +28,7 @@ interface Parts {
   errorPage: ErrorPage;
   onCodeForm: OnCodeForm;
   signedIn: SignedIn;
-  show: Overview;
+  show: AccountPage;
 }
 
 /** Sends the user to sign in again before a form whose action would ask for that. */

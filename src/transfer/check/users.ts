@@ -7,7 +7,7 @@ import {
   parseOpenId,
   parseUsername,
 } from '../../accounts/fields.ts';
-import { hasDirectory } from '../../accounts/ldap-entry.ts';
+import { hasLdap } from '../../accounts/ldap-entry.ts';
 import type { Identity, UserFields } from '../../accounts/user.ts';
 import { isRefusal } from '../../errors.ts';
 import { emailKey } from '../../values/email.ts';
@@ -143,7 +143,7 @@ function checkContact(run: Run, row: MappedRow, field: 'mobile' | 'email', usern
 
 function checkLdapEntryId({ parts, report }: Run, row: MappedRow, tenantId: Id, username: string): string | null {
   const entryId = row.cell('ldap_entry_id', asLdapEntryId) ?? null;
-  if (entryId !== null && !hasDirectory(parts.settings, tenantId)) {
+  if (entryId !== null && !hasLdap(parts.settings, tenantId)) {
     report.note('A user has an ldap_entry_id, and cannot sign in until their tenant has a directory', username);
   }
   return entryId;

@@ -49,7 +49,9 @@ async function loadCandidates(run: Run, tenantId: Id, rows: UserReference[]): Pr
     records,
     byId: new Map(users.map((user) => [user.id, user])),
     byName: new Map(usersOfTenant.map((user) => [user.usernameKey, user])),
-    deletedMarks: await run.bulk.findMarks(namesAndIds.map((nameOrId) => bareMarks.deletedUser(tenantId, nameOrId))),
+    deletedMarks: await run.bulk.findBareMarks(
+      namesAndIds.map((nameOrId) => bareMarks.deletedUser(tenantId, nameOrId)),
+    ),
   };
 }
 

@@ -37,7 +37,7 @@ export async function traceRows(run: Run, tenantId: Id, rows: UserRow[]) {
   );
   const recordedUserIds = [...records.values()].flatMap(({ userId }) => userId ?? []);
   const users = await loadUserIndex(run, tenantId, rows, recordedUserIds);
-  const foundBareMarks = await run.bulk.findMarks(marked.map(({ bareMark }) => bareMark));
+  const foundBareMarks = await run.bulk.findBareMarks(marked.map(({ bareMark }) => bareMark));
 
   const tracedRows: TracedRow[] = marked.map(({ row, recordMark, bareMark }) => ({
     row,

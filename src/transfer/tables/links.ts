@@ -23,7 +23,7 @@ const bareMarkOf = ({ tenantId, user, identity }: LinkRow) => bareMarks.imported
 async function withoutImportedRows({ bulk, options, source }: Run, rows: LinkRow[]): Promise<LinkRow[]> {
   if (source.isWhole || options.restoreRemoved) return rows;
 
-  const importedMarks = await bulk.findMarks(rows.map(bareMarkOf));
+  const importedMarks = await bulk.findBareMarks(rows.map(bareMarkOf));
   return rows.filter((row) => !importedMarks.has(bareMarkOf(row)));
 }
 
@@ -46,7 +46,7 @@ async function importRowsOfTenant(run: Run, tenantId: Id, rows: LinkRow[]): Prom
     counts.existing += claimsOfTenant.length - added;
   }
 
-  if (!run.source.isWhole) await run.bulk.leaveMarks(rows.map(bareMarkOf));
+  if (!run.source.isWhole) await run.bulk.leaveBareMarks(rows.map(bareMarkOf));
 }
 
 /** The stages for a table that links users to their identities at providers, such as Spring Social's `UserConnection`. */

@@ -68,7 +68,7 @@ export async function leaveTraces(run: Run, recordsOfKnown: ImportRecord[], adde
     newRecord(run, { mark: recordMark, userId, snapshot }),
   );
   await run.bulk.saveRecords([...recordsOfKnown, ...recordsOfAdded]);
-  await run.bulk.leaveMarks(addedRows.map(({ bareMark }) => bareMark));
+  await run.bulk.leaveBareMarks(addedRows.map(({ bareMark }) => bareMark));
 }
 
 /** Remembers the names and ids of deleted users, since tables of links and roles often still have rows for them. */
@@ -76,5 +76,5 @@ export function markDeletedUsers({ bulk }: Run, rows: DeletedUserRow[]): Promise
   const marks = rows.flatMap(({ tenantId, references }) =>
     references.map((nameOrId) => bareMarks.deletedUser(tenantId, nameOrId)),
   );
-  return bulk.leaveMarks(marks);
+  return bulk.leaveBareMarks(marks);
 }

@@ -21,7 +21,7 @@ export async function lendSigningKey({ database, vault }) {
   if (stored.length > 0) return () => {};
 
   const key = returnedKeys.length > 1 ? returnedKeys.shift() : await makeKey();
-  await database.signingKeys.add({ generation: 1, sealed: vault.seal(key), activeFrom: 0 });
+  await database.signingKeys.add({ serial: 1, sealed: vault.seal(key), activeFrom: 0 });
   return () => {
     if (!returnedKeys.includes(key)) returnedKeys.push(key);
   };

@@ -94,12 +94,22 @@ function readBcrypt(hash: string | null | undefined) {
   return { cost: Number(cost), normalized: `$2b$${cost}${rest}` };
 }
 
+/** Does the work of checking a password at this cost, against a hash that no password fits. */
+async function compareWithNothing(password: string, cost: number): Promise<void> {
+  const hashOfNoPassword = bcrypt.genSaltSync(cost).padEnd(BCRYPT_HASH_LENGTH, '.');
+  await bcrypt.compare(password, hashOfNoPassword);
+}
+
 /** Hashes passwords with bcrypt, and checks them. `encoders` check the other formats of hash, by their `{id}`. */
 export function createPasswords(settings: Settings['passwords'], encoders: Record<string, Encoder>): Passwords {
   const { bcryptCost } = settings;
   const queueIsFull = () => unavailable('password_queue', 'too many password checks are waiting');
   const enqueue = createFairQueue(settings.concurrency ?? defaultConcurrency(), settings.queue, queueIsFull);
-  const hashOfNoPassword = bcrypt.genSaltSync(bcryptCost).padEnd(BCRYPT_HASH_LENGTH, '.');
+
+  /** Brings the work of a check at a lower cost up to that of a check at ours. Each step of cost doubles the work. */
+  async function makeUpForCost(password: string, lowerCost: number): Promise<void> {
+    for (let cost = lowerCost; cost < bcryptCost; cost++) await compareWithNothing(password, cost);
+  }
 
   /** The check for a hash that one of the encoders can read. */
   function encodersCheckFor(hash: string) {
@@ -114,12 +124,16 @@ export function createPasswords(settings: Settings['passwords'], encoders: Recor
     const bcryptHash = readBcrypt(hash);
     if (bcryptHash) {
       const isMatch = await bcrypt.compare(password, bcryptHash.normalized);
-      return isMatch && fitsBcrypt(password);
+      if (isMatch && fitsBcrypt(password)) return true;
+
+      // A quick refusal would tell that there is such a user.
+      await makeUpForCost(password, bcryptHash.cost);
+      return false;
     }
 
     const check = hash ? encodersCheckFor(hash) : undefined;
     // This takes as long as a real check. A quick answer would tell of an unknown user, or of one with a weak hash.
-    await bcrypt.compare(password, hashOfNoPassword);
+    await compareWithNothing(password, bcryptCost);
     if (!check) return false;
     return (await check(password)) === true;
   };

@@ -4,7 +4,7 @@
 import type { Users } from '../accounts/directory.ts';
 import type { Passwords } from '../accounts/passwords.ts';
 import type { User } from '../accounts/user.ts';
-import { invalidGrant } from '../errors.ts';
+import { invalidGrant, isRefusal } from '../errors.ts';
 import type { LdapEntry } from '../ldap/server.ts';
 import type { LdapUsers } from '../ldap/users.ts';
 import type { Limit } from '../limits/limit.ts';
@@ -101,8 +101,14 @@ export function createPasswordChecks({ users, ldap, passwords, lockout }: Parts)
   async function upgradeOutdatedHash({ caller }: Attempt, user: User, password: string): Promise<void> {
     const oldHash = localHashOf(user);
     if (!oldHash || !passwords.isOutdated(password, oldHash)) return;
-    const newHash = await passwords.hash(password, caller.address);
-    await users.swapPasswordHash(user.id, oldHash, newHash);
+
+    try {
+      const newHash = await passwords.hash(password, caller.address);
+      await users.swapPasswordHash(user.id, oldHash, newHash);
+    } catch (error) {
+      // The queue is full, or the database takes no write. The password was right all the same, and the next sign-in tries again.
+      if (!isRefusal(error)) throw error;
+    }
   }
 
   async function checkAtDirectory(directory: LdapUsers, attempt: Attempt, guess: Guess): Promise<Verdict> {

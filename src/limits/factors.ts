@@ -36,7 +36,8 @@ export function createFactorLimits(settings: Settings['lockout'], store: Store, 
   /** Runs `isCodeRight`, and counts a wrong code if it gives `false`. Past the limit, it refuses without checking. */
   async function guess(userId: Id, isCodeRight: () => Promise<boolean>): Promise<boolean> {
     const tallies = await Promise.all(limitsOf(userId).map(failureLimits.read));
-    return failureLimits.runCheck(tallies, isCodeRight);
+    const { passed } = await failureLimits.runCheck(tallies, isCodeRight);
+    return passed;
   }
 
   /** Counts a code that is already known to be wrong. Past the limit, it refuses as `guess` does. */

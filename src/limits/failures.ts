@@ -11,7 +11,10 @@ import { storeKey } from '../state/keys.ts';
 import type { Store } from '../state/store.ts';
 import { captchaRequired, isUsedUp, type Limit, limitReached, NO_CAPTCHA_DUE, trySpend } from './limit.ts';
 
-/** In seconds. It frees the places of a node that was killed in mid-check. */
+/**
+ * For how many seconds the counter of places lasts, from when its first place is taken. Its expiry frees the places of a node
+ * that was killed in mid-check. It also frees those of checks that are still under way then, so a few more tries may get in.
+ */
 const PLACE_TTL = 30;
 /** A try waits for a place for about three seconds. */
 const POLL_MS = 25;
@@ -23,12 +26,19 @@ export interface Tally extends Limit {
   failures: number;
 }
 
+/** How a check went. */
+export interface CheckResult {
+  passed: boolean;
+  /** The limit whose last failure this check has used, if there is one. */
+  usedUpLimit?: Limit;
+}
+
 /** Runs checks within limits on their failures. */
 export type FailureLimits = ReturnType<typeof createFailureLimits>;
 
 const placesKey = (tally: Tally) => storeKey('pending', tally.key);
 
-/** Makes the limits on failures, which hold exactly even when many tries come at once. */
+/** Makes the limits on failures, which hold even when many tries come at once. */
 export function createFailureLimits(store: Store) {
   /** Reads how many failures a limit has counted. */
   async function read(limit: Limit): Promise<Tally> {
@@ -47,27 +57,35 @@ export function createFailureLimits(store: Store) {
   }
 
   /**
-   * Runs `check` and gives its result. If that is `false`, one failure is counted against every tally. It refuses without
+   * Runs `check`. If it gives `false`, one failure is counted against every tally. It refuses without
    * running the check if a tally is used up, or has reached `captchaDueAfter`. A check that throws counts no failure.
    */
   async function runCheck(
     tallies: Tally[],
     check: () => Promise<boolean>,
     { captchaDueAfter = NO_CAPTCHA_DUE } = {},
-  ): Promise<boolean> {
+  ): Promise<CheckResult> {
     const placed: Tally[] = [];
     try {
       for (const tally of tallies) {
         await waitForPlace(tally, captchaDueAfter);
         placed.push(tally);
       }
-      const passed = await check();
+      if (await check()) return { passed: true };
+
       // The failure is counted before the places are given back, so whoever takes one of them next will see it.
-      if (!passed) await Promise.all(tallies.map((tally) => trySpend(store, tally)));
-      return passed;
+      const wasLast = await Promise.all(tallies.map(countFailure));
+      return { passed: false, usedUpLimit: tallies.find((_tally, at) => wasLast[at]) };
     } finally {
       await Promise.all(placed.map((tally) => store.release(placesKey(tally))));
     }
+  }
+
+  /** Counts one failure, and says whether it was the last that the limit allows. Of many at once, only one is the last. */
+  async function countFailure(limit: Limit): Promise<boolean> {
+    const allButTheLast = { ...limit, most: limit.most - 1 };
+    if (await trySpend(store, allButTheLast)) return false;
+    return trySpend(store, limit);
   }
 
   /** Takes a place among the tally's checks under way, and leaves `tally.failures` up to date. */

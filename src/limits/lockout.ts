@@ -117,14 +117,11 @@ export function createLockout({ settings, store, vault, addressLimits, failureLi
     captchaDueAfter: number,
     isPasswordRight: () => Promise<boolean>,
   ): Promise<GuessResult> {
-    const isRight = await failureLimits.runCheck(admission.tallies, isPasswordRight, { captchaDueAfter });
-    if (isRight) {
-      await recordSuccess(admission);
-      return { isRight };
-    }
-    // `runCheck` has counted the failure in the store. A tally still has the count from just before it.
-    const usedUpLimit = admission.tallies.find((tally) => tally.failures + 1 === tally.most);
-    return { isRight, usedUpLimit };
+    const { passed, usedUpLimit } = await failureLimits.runCheck(admission.tallies, isPasswordRight, {
+      captchaDueAfter,
+    });
+    if (passed) await recordSuccess(admission);
+    return { isRight: passed, usedUpLimit };
   }
 
   /** Makes the caller's address familiar, clears the account's counter, and ends an exemption. */

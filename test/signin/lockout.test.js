@@ -3,7 +3,7 @@ import { ok, refused, tally } from '../support/api.js';
 import { describeOn, EVERY_BACKEND } from '../support/backends.js';
 import { passTime } from '../support/clock.js';
 import { from, usePair } from '../support/pair.js';
-import { times } from '../support/processes.js';
+import { eventually, times } from '../support/processes.js';
 import { useServer, withServer } from '../support/server.js';
 
 const WRONG = { password: 'wrong' };
@@ -88,4 +88,21 @@ describe('lockout', () => {
       const answers = await times(5, (index) => direct.password(`name${index}`, WRONG, { headers: from() }));
       expect(tally(answers)).to.eql({ bad_credentials: 3, lockout_address: 2 });
     }));
+});
+
+describe('wrong passwords that are checked at the same time', () => {
+  const events = [];
+  const passwords = { concurrency: 3, bcryptCost: 9 };
+  const server = useServer({
+    settings: { captcha: { grant: 'off' }, lockout: { failures: 3 }, passwords },
+    hooks: { onEvent: (event) => events.push(event) },
+  });
+  const eventsOfType = (wanted) => events.filter(({ type }) => type === wanted);
+
+  it('leave one event of the lockout that they cause together', async () => {
+    const { username } = await server.addUser();
+    await times(3, () => server.password(username, WRONG));
+    await eventually(() => expect(eventsOfType('signin.failed')).to.have.length(3));
+    expect(eventsOfType('signin.locked_out')).to.have.length(1);
+  });
 });

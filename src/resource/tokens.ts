@@ -1,4 +1,4 @@
-// Checks a request's bearer token: a JWT by Menshen's published keys, and any other token by asking Menshen.
+// Checks a request's bearer token by asking Menshen. Where `audience` is set, a JWT is checked by Menshen's published keys.
 
 import { createRemoteJWKSet, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
 import { askMenshen, Denial, type Options, timeoutMs, unreachable, urlOf } from './menshen-api.ts';

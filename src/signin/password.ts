@@ -1,6 +1,7 @@
 // The password proof: it takes a name and a password, and gives the user whose they are, or refuses. Start at `prove`.
 //
 // A name that nobody has takes the same steps and gets the same refusal, so the answer does not tell who has an account.
+// There is one exception: while an LDAP directory is down, every name but a local user's gets a 503.
 // Whether the user is disabled, or needs a second factor, is decided afterwards, by the gate (`authenticate.ts`).
 
 import type { Users } from '../accounts/directory.ts';
@@ -121,7 +122,8 @@ export function createPasswordProof({ settings, users, checks, addressLimits, ca
     // One captcha serves both accounts, so here it comes before their lockouts.
     const captchaDueAfter = await captchas.checkOrDefer(attempt.captchaMode, attempt.caller, imageCode);
 
-    // If neither fits, the caller hears what the username's account alone would say, and cannot tell that there is another.
+    // If neither fits, the caller hears what the username's account alone would say. Only the time of two checks shows
+    // that there is another account.
     let refusal = badCredentials();
     for (const candidate of await likelierFirst(attempt, candidates)) {
       const { user, limitRefusal } = await tryAccount(attempt, { candidate, password, captchaDueAfter });

@@ -38,7 +38,8 @@ export function tokenInQuery(tokens: TokenCheck): Middleware {
 
 /**
  * The parameters of the query and the body together, as a servlet reads them. A servlet would take the first of two
- * values that differ. Here they are refused, except for `resource` and `audience`, which may be repeated.
+ * values that differ. Here they are refused, except for `resource` and `audience`. Those may be repeated, and are taken
+ * from the query if it has them, and else from the body.
  */
 function servletParams(query: RawParams, body: RawParams): RawParams {
   const { resource, audience, ...others } = { ...body, ...query };

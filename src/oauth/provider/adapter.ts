@@ -58,7 +58,7 @@ interface Parts {
 
 const nothing = async () => undefined;
 
-/** What an adapter does unless it says otherwise. None has `revokeByGrantId`, since tokens end with their grant. */
+/** What an adapter does unless it says otherwise. `revokeByGrantId` never needs to do more, since tokens end with their grant. */
 const DO_NOTHING: Adapter = {
   upsert: nothing,
   find: nothing,

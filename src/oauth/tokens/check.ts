@@ -11,9 +11,12 @@
 // for it. That is safe because a change in the database that must end access tokens also writes to the store before it is
 // answered (src/accounts/endings.ts): it deletes grants, starts a new generation, or publishes a loss. Nothing is cached.
 //
-// A grant is the stored record of one sign-in at one client. A generation is a value of a user's, a tenant's or a client's
-// that a token copies when it is issued, and whose change ends the token. A loss is a role's loss of a permission. The
-// user's stamp is a random value in the database, which each grant copies, and which signing out everywhere replaces.
+// The words, which docs/architecture.md defines:
+// - A grant is the stored record of one sign-in at one client. All the tokens of its family end with it.
+// - A generation is a value that a token copies when it is issued. A new generation of the user's or the tenant's ends
+//   access tokens alone. A new generation of the client's ends tokens of every kind.
+// - A loss is a role's loss of a permission.
+// - The stamp is a random value in the user's row. Each grant copies it, and signing out everywhere replaces it.
 
 import type { Tenants } from '../../accounts/directory.ts';
 import {

@@ -46,7 +46,7 @@ export function whyRefused(token: TokenRecord, circumstances: Circumstances): st
   // out" and "User given another directory entry". Each deletes the grant, and so does revoking a token of its family.
   if (token.grantId !== undefined && !grant) return 'its sign-in has ended';
 
-  // "Client removed, id given again".
+  // "Client removed, id given again". An entry that is put back exactly as it was is the same client, and its tokens work again.
   if (isFromFormerClient(token, clientGeneration)) return "it is a former client's";
 
   // "Authority removed", "Tenant disabled" and "Tenant disabled, then enabled". Each starts a new generation, which ends

@@ -1,5 +1,11 @@
 // Tells whether a user's row has been imported before, and which user it is now. A mistake here would hand one person's
-// account to another, so a name alone is never enough.
+// account to another. So a row is never matched with a user only because the user has its name: an earlier import must have
+// met the row, or the user must have its id as well.
+//
+// An earlier import leaves two things by which a row is known again. Each is found by a mark, which is a hash (see marks.ts).
+// - A record says which user the row became, and what the row said. It is found by the row's id in the source, or by its name
+//   if the source has no ids.
+// - A bare mark says only that a row with this tenant, id and name was once added. The first release left nothing else.
 
 import type { ImportRecord, UserKeys } from '../../accounts/bulk.ts';
 import type { Id } from '../../values/id.ts';
@@ -10,7 +16,7 @@ import type { Run } from '../run.ts';
 import { lineThatAdded, loadUserIndex, type UserIndex } from './user-index.ts';
 import { snapshotOf, type UserSnapshot } from './user-updates.ts';
 
-/** A user's row, with the traces that imports have left of it. */
+/** A user's row, with its traces: the record and the bare mark that earlier imports have left of it. */
 export interface TracedRow {
   row: UserRow;
   /** What the row says, taken before any decision leaves a value out of it. */

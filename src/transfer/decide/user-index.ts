@@ -6,8 +6,8 @@ import type { UserRow } from '../check/user-row.ts';
 import type { Run } from '../run.ts';
 
 /**
- * The stamp of a user whom this run adds: the run's id and the row's line. The database can thus tell which line a later
- * row repeats, and the import needs no list of the million rows that it has seen.
+ * The stamp of a user whom this run adds: the run's id, which is random, and the row's line. That serves as any random stamp
+ * does. It also lets the database tell which line a later row repeats, so the import keeps no list of the rows that it has seen.
  */
 export const stampForRow = (run: Run, row: UserRow) => `${run.id}${row.line}`;
 

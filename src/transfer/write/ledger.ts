@@ -1,3 +1,5 @@
+// The last step of an import's transaction. It writes to the ledger, which is where audit events and owed jobs are kept.
+
 import { openChange } from '../../accounts/commit.ts';
 import { endAccessTokens, endSignIns, endTenantAccess } from '../../accounts/endings.ts';
 import { oweLostPermissions } from '../../accounts/roles.ts';

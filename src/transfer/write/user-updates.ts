@@ -18,7 +18,10 @@ function endsSignIns({ enabled, locked, accountExpired, passwordExpired, passwor
   return passwordHash !== undefined;
 }
 
-/** Changes a user as `accounts.change` does, but leaves the ending of their tokens until the import is committed. */
+/**
+ * Changes a user, and notes which of their tokens must end once the import is committed. Unlike `accounts.change`, it sends the
+ * user no notice, and does not keep the last administrator from being disabled.
+ */
 export async function changeUser({ bulk, endings }: Run, user: User, changes: Partial<UserFields>): Promise<void> {
   const signsOut = endsSignIns(changes);
   const stamp = signsOut ? newStamp() : undefined;

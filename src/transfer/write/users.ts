@@ -50,6 +50,7 @@ export async function addUsers(run: Run, tenantId: Id, newRows: TracedRow[]): Pr
   const factors = users.flatMap((user) => user.factors.map((factor) => importFactor(factor, user.id, parts.vault)));
   await bulk.insertFactors(factors);
 
+  // Redis may still hold sign-ins of a former user with one of these ids. Ending those does no harm if the import is rolled back.
   if (willCommit(run)) await parts.endSignInsOf?.(users.map(({ id }) => id));
   report.counts.users += users.length;
 

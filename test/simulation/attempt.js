@@ -12,8 +12,8 @@ function outcomeOf(action, answer) {
   return succeeded ? 'succeeded' : 'refused';
 }
 
-function describe({ action, node, fault, struck, answer, outcome, retryOf }) {
-  const request = `${retryOf ? 'retry: ' : ''}${action.title}, on node ${node}`;
+function describe({ action, node, fault, struck, answer, outcome, isRetry }) {
+  const request = `${isRetry ? 'retry: ' : ''}${action.title}, on node ${node}`;
   const sabotage = fault ? ` [${fault.kind}: ${struck}]` : '';
   const reason = answer?.body?.reason ?? answer?.body?.error ?? answer?.dom?.querySelector('[role=alert]')?.text;
   const details = answer ? [answer.status, reason?.trim()].filter(Boolean).join(' ') : 'no answer';
@@ -35,7 +35,7 @@ async function answerTo(scene, action, route, killable) {
 /** The nodes that the faults of these moves may kill, or that those of these attempts have killed. */
 export const killableBy = (moves) => moves.filter(({ fault }) => isKill(fault)).map(({ node }) => node);
 
-export async function attempt(scene, { action, node, fault, retryOf }, killable) {
+export async function attempt(scene, { action, node, fault, isRetry }, killable) {
   const route = { node, fault, address: scene.network.newAddress() };
   const answer = await answerTo(scene, action, route, killable);
   const hasKilled = answer === undefined && isKill(fault);
@@ -43,7 +43,7 @@ export async function attempt(scene, { action, node, fault, retryOf }, killable)
 
   const outcome = outcomeOf(action, answer);
   // A request that makes fewer than `nth` calls meets no fault.
-  const made = { action, node, address: route.address, fault: struck && fault, struck, answer, outcome, retryOf };
+  const made = { action, node, address: route.address, fault: struck && fault, struck, answer, outcome, isRetry };
   scene.story.push(`  ${describe(made)}`);
   scene.counts.noteAttempt(made);
 

@@ -67,6 +67,7 @@ const round = weighted([
   [16, pairOfRacers.map(asDuplicates)],
   [8, fc.constant({ settle: { hurry: true } })],
   [2, fc.constant({ settle: { hurry: false } })],
+  [2, fc.record({ suspendTenantOf: user })],
   [1, fc.record({ kill: node })],
 ]);
 

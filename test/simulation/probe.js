@@ -1,7 +1,7 @@
 // "No token works that should have ended, and no good token is refused": tries what the users hold.
 
 import { ISSUER, patiently } from './cluster/network.js';
-import { ENDED, fateOfToken, GOOD } from './model/fates.js';
+import { ENDED, fateOfToken, GOOD, worsen } from './model/fates.js';
 import { isTenantEnabled } from './model/records.js';
 import { Violation } from './model/violation.js';
 
@@ -16,6 +16,8 @@ async function probeAccessToken(scene, token, node) {
 
   const works = status === 200;
   compare(token.name, fateOfToken(token), works, node);
+  // Where the manual allows either, the first refusal decides: a token that has ended never returns.
+  if (!works) worsen(token, ENDED);
 
   const { user } = token.signIn;
   if (works && (body.user_id !== user.id || body.tenant_id !== user.tenant.id)) {
@@ -27,9 +29,10 @@ async function probeSession(scene, { browser, signIn }, node) {
   const { tenant } = signIn.user;
   const response = await patiently(() => browser.request(`${ISSUER}/account?tenant_id=${tenant.id}`));
   await response.arrayBuffer();
+  if (response.status >= 400) throw new Violation(`${signIn.name} gets ${response.status} at /account`);
 
   // A session rests while its tenant is disabled, and works again afterwards.
-  const isResting = signIn.fate === GOOD && !isTenantEnabled(scene.model.records, tenant);
+  const isResting = !isTenantEnabled(scene.model.records, tenant);
   compare(signIn.name, isResting ? ENDED : signIn.fate, response.status === 200, node);
 }
 

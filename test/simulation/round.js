@@ -9,13 +9,28 @@ import { Violation } from './model/violation.js';
 import { observeEvents, observeRecords } from './observe.js';
 import { probe } from './probe.js';
 
-/** Sends a move's request, and again to the other node if the move asks for a retry and the outcome is unknown. */
-async function play(scene, move, killable) {
-  const first = await attempt(scene, move, killable);
-  if (first.outcome !== 'unknown' || !move.retries) return [first];
+const MOST_TRIES = 100;
+const RETRY_PAUSE_MS = 200;
 
-  const retry = await attempt(scene, { action: move.action, node: 1 - move.node, retryOf: first }, killable);
-  return [first, retry];
+/** A 503 that no fault has caused may come from a busy machine, or from a stall just before. But it must pass. */
+const isStray503 = ({ answer, fault }) => answer?.status === 503 && !fault;
+
+/**
+ * Sends a move's request, and gives all of its tries. If the outcome is unknown and the move asks for a retry, the request goes
+ * to the other node too. After a stray 503 it is always sent again, so that a 503 cannot stand in for every verdict.
+ */
+async function play(scene, move, killable) {
+  const { action, node } = move;
+  const tries = [await attempt(scene, move, killable)];
+  const retryOn = async (target) => tries.push(await attempt(scene, { action, node: target, isRetry: true }, killable));
+
+  if (tries[0].outcome === 'unknown' && move.retries) await retryOn(1 - node);
+  while (isStray503(tries.at(-1))) {
+    if (tries.length === MOST_TRIES) throw new Violation(`"${action.title}" gets 503 for ever`);
+    await sleep(RETRY_PAUSE_MS);
+    await retryOn(tries.at(-1).node);
+  }
+  return tries;
 }
 
 /** The success of a retry answers for the first try too. */
@@ -54,7 +69,7 @@ function mayHaveEndedTokens({ action, outcome }) {
   return Boolean(action.change || action.revokes || mayBeReuse);
 }
 
-/** Plays `moves` at once. Each is `{ action, node, fault, retries }`. Gives the attempts that were made. */
+/** Plays `moves` at once. Each is `{ action, node, fault, retries }`. */
 export async function playRound(scene, moves) {
   if (moves.length > 1) scene.story.push(`${moves.length} at once:`);
   const killable = killableBy(moves);
@@ -70,18 +85,11 @@ export async function playRound(scene, moves) {
   judge(scene.model, attempts, await findHistories(scene, attempts, tenants));
 
   if (attempts.some(mayHaveEndedTokens)) await probe(scene, tenants, 1 - moves[0].node);
-  return attempts;
 }
 
 /** Plays an action, if there is one, with no fault and until its outcome is known. Steps get what they need with it. */
 export async function perform(scene, action) {
-  if (!action) return;
-  for (let tries = 0; tries < 100; tries++) {
-    const [{ outcome }] = await playRound(scene, [{ action, node: 0 }]);
-    if (outcome !== 'unknown') return;
-    await sleep(200);
-  }
-  throw new Violation(`"${action.title}" gets 503 for ever`);
+  if (action) await playRound(scene, [{ action, node: 0 }]);
 }
 
 /** Waits until the nodes owe nothing, and then tries every token on both. */

@@ -78,9 +78,10 @@ export async function createScene(cluster) {
       authorizationCodes: [],
       mfaTokens: [],
       recoveryCodes: [],
-      /** By user: the console's form that is open, and the authenticator that they last began to add. */
+      /** By user: the console's form that is open. */
       forms: new Map(),
-      enrolments: new Map(),
+      /** By secret: the single use of an authenticator's set-up. */
+      setUps: new Map(),
     },
     /** Every attempt so far. */
     attempts: [],

@@ -1,4 +1,15 @@
-// Plays one plan in a scene of its own.
+// Plays one plan in a scene of its own. Start reading here.
+//
+// A plan (plans.js) is a list of rounds, and a round (round.js) is one to three moves that are made at once. A move names a
+// step, a node and perhaps a fault. The step turns it into an action (steps/index.js): a request, and what the manual says about
+// it. Each sending of that request is an attempt (attempt.js). After each round, the rules are checked in these places:
+//
+//   Ended tokens fail, and good ones work     probe.js, and model/judge.js for the credentials that a request presents
+//   Nothing single-use works twice            model/single-use.js
+//   Each change has exactly one event         model/events.js, and model/histories.js for a change that has none
+//   No change is lost in silence              model/histories.js. For one field, only the console's steps can show a loss,
+//                                             since two successes at the API look like one change after the other
+//   No tenant sees another                    steps/trespass.js
 
 import { STAGEHAND } from './cluster/network.js';
 import { fateOfToken, GOOD } from './model/fates.js';
@@ -29,12 +40,29 @@ async function prepare(scene, plannedMoves) {
   for (const planned of plannedMoves) {
     const { step, user, choice, copies } = planned;
     const action = copies ? moves[0]?.action : await STEPS[step].prepare(scene, scene.users[user], choice);
-    if (action) moves.push({ ...planned, action: { step, ...action } });
+    if (action) moves.push({ ...planned, action: copies ? action : { ...action, step } });
   }
   return moves;
 }
 
+/** Of these refresh tokens, tries the newest of each sign-in. */
+async function refreshNewest(scene, tokens) {
+  const newest = new Map(tokens.map((token) => [token.signIn, token]));
+  for (const token of newest.values()) await perform(scene, refresh(scene, token));
+}
+
+/**
+ * "Tenant disabled, then enabled": the user's refresh tokens are refused in between, and must work when they are next tried.
+ * Random steps seldom come in this order.
+ */
+async function suspendTenantOf(scene, user) {
+  await perform(scene, setTenantEnabled(scene, user, false));
+  await refreshNewest(scene, heldBy(user, scene.held.refreshTokens));
+  await perform(scene, setTenantEnabled(scene, user, true));
+}
+
 async function playPlannedRound(scene, round) {
+  if (round.suspendTenantOf !== undefined) return suspendTenantOf(scene, scene.users[round.suspendTenantOf]);
   if (round.settle) return settle(scene, round.settle);
   if (round.kill !== undefined) {
     scene.story.push(`  node ${round.kill} is killed`);
@@ -50,8 +78,7 @@ async function refreshEverySignIn(scene) {
   for (const user of scene.users) {
     if (!isTenantEnabled(scene.model.records, user.tenant)) await perform(scene, setTenantEnabled(scene, user, true));
   }
-  const newest = new Map(scene.held.refreshTokens.map((token) => [token.signIn, token]));
-  for (const token of newest.values()) await perform(scene, refresh(scene, token));
+  await refreshNewest(scene, scene.held.refreshTokens);
 }
 
 /** Each round has counted its own events. None may have come since, as from a job that ran twice. */

@@ -24,5 +24,8 @@ export function checkEventsOf(attempt, events) {
   if (!types.includes(action.change.event)) throw complain('has only a part of its events');
   const isMisfiled = caused.some(({ tenant_id }) => tenant_id !== action.user.tenant.id);
   if (isMisfiled) throw complain('has events in another tenant');
+  const isAboutUser = action.change.record === action.user.key;
+  const namesAnother = isAboutUser && caused.some(({ user_id }) => user_id !== action.user.id);
+  if (namesAnother) throw complain('has events about another user');
   return true;
 }

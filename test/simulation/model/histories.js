@@ -25,6 +25,9 @@ function isCallerSignedOut({ token }, earlierCommits) {
   return token !== undefined && earlierCommits.some((commit) => effectOnSignIn(commit, token.signIn) !== GOOD);
 }
 
+/** A change leaves a job behind if it gets no success, or if the job's deletion fails. The job then runs a second time. */
+const mayFinishLate = ({ isConfirmed, struck }) => !isConfirmed || /^delete from jobs/.test(struck ?? '');
+
 /** Gives the history in which the attempts commit in this order, or nothing if the rules forbid that order. */
 function historyOf(order, start) {
   const commits = [];
@@ -38,7 +41,7 @@ function historyOf(order, start) {
     const changesSomething = !isDeepStrictEqual(before, after) || action.change.signsOut?.(before);
     if (changesSomething && !attempt.hasEvent) return undefined;
 
-    commits.push({ action, before, after, isConfirmed: attempt.isConfirmed });
+    commits.push({ action, before, after, isConfirmed: attempt.isConfirmed, mayFinishLate: mayFinishLate(attempt) });
     before = after;
   }
   return { commits, states: [start, ...commits.map(({ after }) => after)] };

@@ -2,9 +2,11 @@
 
 import { ENDED, GOOD, UNSURE, worsen } from './fates.js';
 import { fateBehind } from './model.js';
-import { effectOnAccessTokens, effectOnSignIn } from './records.js';
+import { effectOnSignIn, losesOwnAuthority } from './records.js';
 import { isUntouched, spend, spendsOf } from './single-use.js';
 import { Violation } from './violation.js';
+
+const EXCERPT_LENGTH = 500;
 
 /** The points in the histories at which the attempt could have got its answer, each with the commits on either side. */
 function momentsOf({ action, answer }, histories) {
@@ -21,34 +23,52 @@ function checkSuccess(attempt) {
   if (fateBehind(action) === ENDED) throw new Violation(`"${action.title}" succeeded with a credential that has ended`);
   if (moments.length > 0) return;
 
-  const { tenant_id, user_id, authorities } = answer.body ?? {};
-  const claims = JSON.stringify({ tenant_id, user_id, authorities });
-  throw new Violation(`"${action.title}" got an answer that the records never allowed: ${claims}`);
+  const { tenant_id, user_id, authorities, items } = answer.body ?? {};
+  const excerpt = JSON.stringify({ tenant_id, user_id, authorities, items }).slice(0, EXCERPT_LENGTH);
+  throw new Violation(`"${action.title}" got an answer that the records never allowed: ${excerpt}`);
 }
 
-/** Whether another change to the same record was under way. A first try that left nothing behind does not count. */
-function meetsAnotherChange(attempt, attempts) {
-  const { change } = attempt.action;
-  if (!change) return false;
-  const others = attempts.filter((other) => other !== attempt && (other !== attempt.retryOf || other.hasEvent));
-  return others.some(({ action }) => action.change?.record === change.record);
+/** "Of two changes to one field that meet, the second gets 409." So the other one must have committed. */
+function isOvertaken({ action, answer }, histories) {
+  const { change } = action;
+  if (!change || answer.status !== 409) return false;
+
+  const setsSameField = (other) =>
+    other.record === change.record && other.fields.some((field) => change.fields.includes(field));
+  return histories[0].commits.some((commit) => setsSameField(commit.action.change));
 }
 
-/** A request for tokens may be turned away while a change is ending its user's tokens. It can be sent again. */
-function meetsEndOfTokens({ action }, histories) {
-  if (action.change) return false;
+/**
+ * A new sign-in may be turned away while its user is being signed out, or is losing an authority of their own. This allowance is
+ * not from the manual, so it is kept narrow: it covers no refresh, whose refusal would make an app throw a good token away.
+ */
+function isSignInInterrupted({ action }, histories) {
+  if (!action.signsIn) return false;
+
   const { user } = action;
-  const endsTokens = (commit) =>
-    effectOnSignIn(commit, { user }) !== GOOD || effectOnAccessTokens(commit, user) !== GOOD;
-  return histories.some(({ commits }) => commits.some(endsTokens));
+  const interrupts = (commit) => effectOnSignIn(commit, { user }) !== GOOD || losesOwnAuthority(commit, user);
+  return histories.some(({ commits }) => commits.some(interrupts));
+}
+
+/**
+ * A known gap between Menshen and the manual. A user's own new password or first factor spares the sign-in that sent it. Yet
+ * another change from that sign-in gets 409 `signed_out` if it is overtaken, and 401 if it comes between the commit and its job.
+ */
+function meetsOwnSignOut({ action, answer }, histories) {
+  if (!action.token || !['signed_out', 'token_invalid'].includes(answer.body?.reason)) return false;
+
+  const signsOthersOut = (commit) =>
+    commit.action.token?.signIn === action.token.signIn && commit.action.change.signsOut?.(commit.before);
+  return histories.some(({ commits }) => commits.some(signsOthersOut));
 }
 
 function hasCauseForRefusal(attempt, attempts, histories) {
+  if (attempt.action.isRightRefusal?.(attempt.answer) === false) return false;
   if (!attempt.isAllowedThroughout) return true;
   if (fateBehind(attempt.action) !== GOOD) return true;
   if (spendsOf(attempt).some((credential) => !isUntouched(credential, attempt, attempts))) return true;
   if (attempt.action.mayBeRefused?.(attempt.answer)) return true;
-  return meetsAnotherChange(attempt, attempts) || meetsEndOfTokens(attempt, histories);
+  return [isOvertaken, meetsOwnSignOut, isSignInInterrupted].some((isCause) => isCause(attempt, histories));
 }
 
 /** "A revocation gets 503: it may or may not have happened." */
@@ -86,7 +106,7 @@ export function judge(model, attempts, histories) {
   spend(attempts);
   // A reuse in this round may just have ended the sign-in.
   const wronged = unexplained.find(({ action }) => fateBehind(action) === GOOD);
-  if (wronged) throw new Violation(`"${wronged.action.title}" was refused for no cause`);
+  if (wronged) throw new Violation(`"${wronged.action.title}" got a refusal for which the model knows no cause`);
 
   for (const attempt of successes) collect(model, attempt, attempts.length === 1);
 }

@@ -1,7 +1,13 @@
 // What the simulation believes: the records, and every sign-in and token that it has been given. It is written from the manual.
 
 import { DOOMED, ENDED, eitherOf, fateOfToken, GOOD, UNSURE, worsen } from './fates.js';
-import { effectOnAccessToken, effectOnSignIn, gainsOwnAuthority } from './records.js';
+import {
+  disablesTenant,
+  effectOnAccessToken,
+  effectOnSignIn,
+  gainsOwnAuthority,
+  losesOwnAuthority,
+} from './records.js';
 
 const worstOf = (commits, effect) => Math.max(GOOD, ...commits.map(effect));
 
@@ -16,9 +22,17 @@ export function createModel(records) {
     signIns: [],
     /** `{ name, value, authorities, signIn, fate, isOlderThanAuthority }` */
     accessTokens: [],
-    /** The tenants in which a job may still end access tokens, even some that are issued from now on. */
-    unsettledTenants: new Set(),
+    /** The users and the tenants whose access tokens a job may still end, even those that are issued from now on. */
+    unsettled: new Set(),
   };
+
+  /** "A loss of a user's own authority, or a tenant's disabling, that is finished late also ends the access tokens in between." */
+  function noteLateEnding(commit) {
+    if (!commit.mayFinishLate) return;
+    const { user } = commit.action;
+    if (losesOwnAuthority(commit, user)) model.unsettled.add(user);
+    if (disablesTenant(commit, user.tenant)) model.unsettled.add(user.tenant);
+  }
 
   /** Takes over what the changes of a round have done, whichever of `histories` is the true one. */
   model.advance = (histories) => {
@@ -32,9 +46,7 @@ export function createModel(records) {
       const fate = certain((commit) => effectOnAccessToken(commit, token));
       worsen(token, fate);
     }
-    for (const { action, isConfirmed } of histories[0].commits) {
-      if (!isConfirmed && action.change.mayEndAccessTokens) model.unsettledTenants.add(action.user.tenant);
-    }
+    for (const { commits } of histories) commits.forEach(noteLateEnding);
     model.records = histories[0].states.at(-1);
   };
 
@@ -66,7 +78,7 @@ export function createModel(records) {
     };
     noteGains(token, moments[0].later);
     token.fate = fateFrom(moments, (commit) => effectOnAccessToken(commit, token));
-    if (model.unsettledTenants.has(signIn.user.tenant)) worsen(token, UNSURE);
+    if (model.unsettled.has(signIn.user) || model.unsettled.has(signIn.user.tenant)) worsen(token, UNSURE);
     model.accessTokens.push(token);
     return token;
   };
@@ -74,7 +86,7 @@ export function createModel(records) {
   /** No job waits any more, so all that was owed has been done. */
   model.settle = () => {
     for (const holder of [...model.signIns, ...model.accessTokens]) if (holder.fate === DOOMED) holder.fate = ENDED;
-    model.unsettledTenants.clear();
+    model.unsettled.clear();
   };
 
   return model;

@@ -29,6 +29,15 @@ export function authoritiesOf(records, user) {
 
 const losesAny = (before, after) => before.some((item) => !after.includes(item));
 
+/** Whether a commit takes an authority of their own from a user whom it does not remove. */
+export function losesOwnAuthority({ before, after }, user) {
+  if (!recordOf(after, user)) return false;
+  return losesAny(ownAuthoritiesOf(before, user), ownAuthoritiesOf(after, user));
+}
+
+export const disablesTenant = ({ before, after }, tenant) =>
+  isTenantEnabled(before, tenant) && !isTenantEnabled(after, tenant);
+
 /** A commit that was answered has ended its tokens already. One that was not may leave that to a job. */
 const endingBy = (commit) => (commit.isConfirmed ? ENDED : DOOMED);
 
@@ -45,12 +54,12 @@ export function effectOnSignIn(commit, signIn) {
 }
 
 /** Losing an authority, or the tenant being disabled, ends a user's access tokens and leaves their sign-ins. */
-export function effectOnAccessTokens(commit, user) {
+function effectOnAccessTokens(commit, user) {
   const { before, after } = commit;
-  if (isTenantEnabled(before, user.tenant) && !isTenantEnabled(after, user.tenant)) return endingBy(commit);
+  if (disablesTenant(commit, user.tenant)) return endingBy(commit);
   if (losesAny(authoritiesOf(before, user), authoritiesOf(after, user))) return endingBy(commit);
   // The user has lost an authority of their own that a role still gives. The manual does not say what follows.
-  if (losesAny(ownAuthoritiesOf(before, user), ownAuthoritiesOf(after, user))) return UNSURE;
+  if (losesOwnAuthority(commit, user)) return UNSURE;
   return GOOD;
 }
 

@@ -12,19 +12,18 @@ export const singleUse = (name, { outlasts = [], reuseEnds } = {}) => ({ name, o
 
 export const spendsOf = ({ action }) => action.spends ?? [];
 
-/** Whether an attempt that did not succeed may have used the credential up all the same. */
+/** Whether an attempt may have used the credential up. A success always has. */
 function mayHaveSpent(attempt, credential) {
   if (!credential.outlasts.includes(attempt.outcome)) return true;
   if (attempt.outcome === 'refused') return false;
   // A fault that strikes while a code is being spent may cost it. One that has kept its call from the store cannot.
-  return attempt.fault?.kind !== 'fail before';
+  return !['fail before', 'outage'].includes(attempt.fault?.kind);
 }
 
 /** Whether nothing but `attempt` can have used the credential, before this round or in it. */
 export function isUntouched(credential, attempt, attempts) {
   const rivals = attempts.filter((other) => other !== attempt && spendsOf(other).includes(credential));
-  const isHarmlessFirstTry = (other) => other === attempt.retryOf && !mayHaveSpent(other, credential);
-  return credential.spent === 'no' && rivals.every(isHarmlessFirstTry);
+  return credential.spent === 'no' && !rivals.some((rival) => mayHaveSpent(rival, credential));
 }
 
 function noteReuse(credential, uses) {

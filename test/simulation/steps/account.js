@@ -56,6 +56,13 @@ async function link(scene, user, choice) {
   };
 }
 
+/** The set-up of an authenticator is confirmed once. Until then, a sign-in that begins again is given the same secret. */
+function setUpOf(scene, secret, factor) {
+  const { setUps } = scene.held;
+  if (!setUps.has(secret)) setUps.set(secret, singleUse(`the set-up of ${factor}`, { outlasts: ['refused'] }));
+  return setUps.get(secret);
+}
+
 async function enrol(scene, user, choice) {
   if (recordOf(scene.model.records, user)?.factor) return undefined;
   const token = await tokenOf(scene, user, choice);
@@ -64,7 +71,7 @@ async function enrol(scene, user, choice) {
   if (begun.status !== 200) return undefined;
 
   const factor = `authenticator ${scene.serial()}`;
-  scene.held.enrolments.set(user, factor);
+  const { secret } = begun.body;
 
   function keep({ body }, { isAlone }) {
     // Of two enrolments at once, the model cannot see whose codes have stayed.
@@ -75,13 +82,12 @@ async function enrol(scene, user, choice) {
     }
   }
 
-  const confirm = () => asOwner(scene, token, 'POST /totp/confirm', { otp: otpOf(begun.body.secret, 0) }).send();
+  const confirm = () => asOwner(scene, token, 'POST /totp/confirm', { otp: otpOf(secret, 0) }).send();
   return {
     ...asOwner(scene, token, 'POST /totp/confirm'),
     title: `${user.key} adds ${factor} with ${token.name}`,
     send: confirm,
-    // A newer secret takes the place of one that has not been confirmed.
-    mayBeRefused: () => scene.held.enrolments.get(user) !== factor,
+    spends: [setUpOf(scene, secret, factor)],
     change: {
       ...userChange(user, 'factor.added', { factor }),
       // "Adding a first factor ends the user's other sign-ins."
@@ -102,9 +108,17 @@ async function enrolAndFinish(scene, user, choice) {
   return finishWithRecoveryCode(scene, user, choice);
 }
 
+/** Spends a recovery code, and gives the action that sends the same code with a new mfaToken. */
+async function reuseRecoveryCode(scene, user) {
+  await perform(scene, await enrolAndFinish(scene, user, 0));
+  const spent = scene.held.recoveryCodes.findLast((code) => code.user === user && code.use.spent === 'yes');
+  return spent && finishWithRecoveryCode(scene, user, 0, [spent]);
+}
+
 export const ACCOUNT_STEPS = {
   'sign in by provider': { weight: 3, prepare: linkAndSignIn },
   'finish with a recovery code': { weight: 4, prepare: enrolAndFinish },
+  'reuse a recovery code': { weight: 1, prepare: reuseRecoveryCode },
   'change own password': { weight: 3, prepare: changePassword },
   'link an identity': { weight: 3, prepare: link },
   'enrol an authenticator': { weight: 3, prepare: enrol },

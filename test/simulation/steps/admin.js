@@ -9,8 +9,8 @@ import { pick, toggled } from './choices.js';
 
 /** A new token of the tenant's own administrator, unless it would not be sure to work. */
 export async function managerTokenOf(scene, tenant) {
-  const { records, unsettledTenants } = scene.model;
-  if (!isTenantEnabled(records, tenant) || unsettledTenants.has(tenant)) return undefined;
+  const { records, unsettled } = scene.model;
+  if (!isTenantEnabled(records, tenant) || unsettled.has(tenant)) return undefined;
 
   const signIn = () => scene.api.password('manager', { tenant_id: tenant.id }, { client: 'manager' });
   return ok(await patiently(signIn)).access_token;
@@ -23,7 +23,8 @@ function byOperator(scene, user, { title, line, json, needs, change }) {
 
 /** The same, but half of the time by the tenant's own administrator. */
 async function byEither(scene, user, choice, request) {
-  const bearer = choice & 256 ? await managerTokenOf(scene, user.tenant) : undefined;
+  const prefersManager = (choice >> 8) % 2 === 1;
+  const bearer = prefersManager ? await managerTokenOf(scene, user.tenant) : undefined;
   if (!bearer) return byOperator(scene, user, request);
 
   const { title, line, json, needs, change } = request;
@@ -103,6 +104,7 @@ function unlink(scene, user, choice) {
 
 const replacingUser = (user, event, record) => ({
   record: user.key,
+  fields: [],
   event,
   password: record?.password,
   apply(records) {
@@ -179,9 +181,9 @@ export function setTenantEnabled(scene, user, enabled) {
     needs: () => true,
     change: {
       record: tenant.key,
+      fields: ['enabled'],
       event: 'tenant.changed',
       apply: (records) => Object.assign(records.tenants[tenant.key], { enabled }),
-      mayEndAccessTokens: !enabled,
     },
   });
 }

@@ -5,9 +5,9 @@ import { recordOf } from '../model/records.js';
 /** Sets `fields` in a user's record. */
 export const userChange = (user, event, fields) => ({
   record: user.key,
+  fields: Object.keys(fields),
   event,
   apply: (records) => Object.assign(recordOf(records, user), fields),
-  mayEndAccessTokens: 'authorities' in fields,
 });
 
 export function newPassword(scene, user) {
@@ -20,9 +20,9 @@ export const permissionsOf = (records, tenant, role) => records.roles[tenant.key
 /** Gives a role these permissions, or with null removes it. */
 export const roleChange = (tenant, role, event, permissions) => ({
   record: `${tenant.key}/${role}`,
+  fields: ['permissions'],
   event,
   apply(records) {
     records.roles[tenant.key][role] = permissions;
   },
-  mayEndAccessTokens: true,
 });

@@ -2,11 +2,11 @@
 
 export const pick = (items, choice) => items[choice % items.length];
 
-/** One of the `preferred` items three times out of four, and otherwise any. */
+/** A preferred item three times out of four, and otherwise one of the rest, such as a code that has been spent. */
 export function pickMostly(items, isPreferred, choice) {
-  const preferred = items.filter(isPreferred);
-  const takesAny = preferred.length === 0 || choice % 4 === 3;
-  return pick(takesAny ? items : preferred, choice >> 2);
+  const wantsPreferred = choice % 4 !== 3;
+  const wanted = items.filter((item) => isPreferred(item) === wantsPreferred);
+  return pick(wanted.length > 0 ? wanted : items, choice >> 2);
 }
 
 /** The sorted list with `item` taken out if it is there, and put in if it is not. */

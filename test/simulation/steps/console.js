@@ -42,7 +42,7 @@ async function saveOldForm(scene, user, choice) {
   if (!old) return undefined;
 
   const isOutdated = !isDeepStrictEqual(recordOf(scene.model.records, user)?.authorities, old.shown);
-  return { ...saveAuthorities(user, old, choice), mayBeRefused: () => isOutdated };
+  return { ...saveAuthorities(user, old, choice), mayBeRefused: ({ status }) => isOutdated && status === 409 };
 }
 
 async function editRole(scene, user, choice) {

@@ -35,6 +35,7 @@ function firstProof(scene, user, { title, form, headers, spends, holds = () => t
     title,
     user,
     spends,
+    signsIn: true,
     send: () => scene.api.token({ ...form, tenant_id: user.tenant.id }, { client: APP, headers }),
     succeeded: (answer) => answer.status === 200 || asksForFactor(answer),
     needs: (records) => maySignIn(records, user) && holds(recordOf(records, user)),
@@ -91,9 +92,9 @@ export function signInByProvider(scene, user) {
   });
 }
 
-/** An action that finishes a sign-in with a recovery code, if the user has any. */
-export async function finishWithRecoveryCode(scene, user, choice) {
-  const codes = scene.held.recoveryCodes.filter((code) => code.user === user);
+/** An action that finishes a sign-in with one of the recovery codes `among`, if any is the user's. */
+export async function finishWithRecoveryCode(scene, user, choice, among = scene.held.recoveryCodes) {
+  const codes = among.filter((code) => code.user === user);
   if (codes.length === 0) return undefined;
 
   const isReady = ({ signIn, use }) => signIn.fate === GOOD && use.spent === 'no';
@@ -102,12 +103,14 @@ export async function finishWithRecoveryCode(scene, user, choice) {
   if (!mfaToken) return undefined;
 
   const factor = recordOf(scene.model.records, user)?.factor;
-  const code = pickMostly(codes, (one) => one.factor === factor && one.use.spent === 'no', choice >> 4);
+  const isGoodCode = (one) => one.factor === factor && one.use.spent === 'no';
+  const code = pickMostly(codes, isGoodCode, choice >> 4);
   const form = { grant_type: 'mfa', mfaToken: mfaToken.value, recoveryCode: code.value };
   return {
     ...continuing(scene, mfaToken.signIn, APP),
     title: `${user.key} sends ${mfaToken.use.name} with ${code.use.name}`,
     spends: [mfaToken.use, code.use],
+    signsIn: true,
     send: () => scene.api.token(form, { client: APP }),
     needs: (records) => maySignIn(records, user) && recordOf(records, user).factor === code.factor,
   };

@@ -15,17 +15,18 @@
 //   succeeded(answer)        Whether this answer is a success. Without it, any 2xx is.
 //   agrees(records, answer)  Whether a success says what the records do.
 //   mayBeRefused(answer)     Whether the manual allows this refusal too.
+//   isRightRefusal(answer)   Whether a refusal is the one that is due. Without it, any is, so long as it has a cause.
+//   signsIn                  Whether it makes a new sign-in.
 //   token, signIn            The access token or the sign-in that it presents, and that must not have ended.
 //   spends                   The single-use credentials that it presents.
 //   isStale()                Whether they may have expired, so that it is not to be replayed.
 //   revokes                  The sign-in that it ends.
 //   keep(answer, tools)      Keeps what a success has brought, for later steps.
 //   change                   What it does to the records:
-//     record                   A name for the record. Of two changes to it that meet, either may be refused.
+//     record, fields           A name for the record, and the fields that it sets. Of two changes to one, the second may get 409.
 //     event, otherEvents       The type of its audit event, and of any that may come with it.
 //     apply(records)           Makes the change in the model. The tokens that this ends follow from model/records.js.
 //     signsOut(records)        Whether it also signs the user out everywhere.
-//     mayEndAccessTokens       Whether it may, if finished late, end access tokens that were issued in between.
 //     password                 The password that it sets.
 
 import { ACCOUNT_STEPS } from './account.js';

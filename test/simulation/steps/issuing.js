@@ -17,7 +17,7 @@ export function keepTokens(scene, { body }, { signIn, client, addAccessToken }) 
 
   const name = `refresh token ${scene.held.refreshTokens.length + 1} (${signIn.name})`;
   const worksOnce = client === APP && !scene.hasGrace;
-  const spends = worksOnce ? [singleUse(name, { reuseEnds: signIn })] : [];
+  const spends = worksOnce ? [singleUse(name, { outlasts: ['refused'], reuseEnds: signIn })] : [];
   scene.held.refreshTokens.push({ name, value: body.refresh_token, signIn, client, spends });
 }
 

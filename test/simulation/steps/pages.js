@@ -19,7 +19,7 @@ async function signInOnPages(scene, user) {
     scene.held.sessions.push({ browser, signIn: addSignIn('session') });
     // "The tokens of one sign-in are a family, which outlives the browser's session."
     const signIn = addSignIn('sign-in');
-    const use = singleUse(`the authorization code of ${signIn.name}`, { reuseEnds: signIn });
+    const use = singleUse(`the authorization code of ${signIn.name}`, { outlasts: ['refused'], reuseEnds: signIn });
     scene.held.authorizationCodes.push({ value: params.code, signIn, use, issuedAt: Date.now() });
   }
 
@@ -34,6 +34,7 @@ async function signInOnPages(scene, user) {
     title: `${user.key} signs in on the pages with "${password}"`,
     user,
     send,
+    signsIn: true,
     // A page that is sent twice may have been used up by then.
     mayBeRefused: () => submissions > 1,
     succeeded: (end) => end.params?.code !== undefined,

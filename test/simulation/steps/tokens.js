@@ -44,8 +44,7 @@ async function revoke(scene, user, choice) {
 function replay(scene, user, choice) {
   const actions = scene.attempts.map(({ action }) => action);
   const candidates = actions.filter((action) => action.user === user && action.spends?.length && !action.isStale?.());
-  const earlier = pick(candidates, choice);
-  return earlier && { ...earlier };
+  return pick(candidates, choice);
 }
 
 export const TOKEN_STEPS = {

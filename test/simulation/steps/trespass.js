@@ -1,12 +1,18 @@
-// "No tenant sees another": requests that reach from one tenant into the other. The model allows none of them.
+// "No tenant sees another": requests that reach from one tenant into the other. None may get there.
 
 import { APP } from '../cluster/home.js';
-import { maySignIn } from '../model/records.js';
+import { isTenantEnabled, maySignIn } from '../model/records.js';
 import { managerTokenOf } from './admin.js';
 import { pick } from './choices.js';
 import { passwordOf, requestCode, signInByPassword } from './grants.js';
 
 const never = () => false;
+
+/**
+ * Tells the refusal of a trespass from that of a request which is only malformed, and so would test nothing. The last reason is
+ * for a manager whose own tenant has just been disabled.
+ */
+const keepsManagerOut = ({ body }) => ['tenant_forbidden', 'user_unknown', 'token_invalid'].includes(body.reason);
 
 /** The user of the other tenant who has the same name, number and address. */
 const namesakeOf = (scene, user) => scene.users.find((other) => other !== user && other.username === user.username);
@@ -31,6 +37,32 @@ async function manageOtherTenant(scene, user, choice) {
     user,
     send: () => scene.admin(line, json, bearer),
     needs: never,
+    isRightRefusal: keepsManagerOut,
+  };
+}
+
+/** Lists that name no tenant. For the operator, all but that of the roles would span every tenant. */
+const listsWith = ({ username, email }) => [
+  `/users?q=${username}`,
+  `/users?q=${email}`,
+  '/audit',
+  '/roles',
+  '/tenants',
+];
+
+async function listAsManager(scene, user, choice) {
+  const { tenant } = user;
+  const bearer = await managerTokenOf(scene, tenant);
+  if (!bearer) return undefined;
+
+  const path = pick(listsWith(user), choice);
+  const tenantOf = (item) => (path === '/tenants' ? item.id : item.tenant_id);
+  return {
+    title: `the manager of ${tenant.key} sends GET ${path}`,
+    user,
+    send: () => scene.admin(`GET ${path}`, undefined, bearer),
+    needs: (records) => isTenantEnabled(records, tenant),
+    agrees: (_records, { body }) => body.items.every((item) => tenantOf(item) === tenant.id),
   };
 }
 
@@ -52,5 +84,6 @@ async function signInAsNamesake(scene, user, choice) {
 
 export const TRESPASS_STEPS = {
   'manage the other tenant': { weight: 2, prepare: manageOtherTenant },
+  'list as a manager': { weight: 2, prepare: listAsManager },
   "use a namesake's proof": { weight: 2, prepare: signInAsNamesake },
 };

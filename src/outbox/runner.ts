@@ -79,7 +79,7 @@ export function createJobRunner(storage: JobStorage, vault: Vault, log: Logger) 
     await storage.postpone(job, dueAt, describe(error));
   }
 
-  /** Waits for a job's outcome to be stored. If that fails, the job is tried once more, which does no harm. */
+  /** Waits for a job's outcome to be stored. If that fails, the job runs again later, as every job must be able to. */
   async function storeOutcome(job: StoredJob, storing: Promise<void>): Promise<void> {
     try {
       await storing;

@@ -39,8 +39,8 @@ function isOvertaken({ action, answer }, histories) {
 }
 
 /**
- * A new sign-in may be turned away while its user is being signed out, or is losing an authority of their own. This allowance is
- * not from the manual, so it is kept narrow: it covers no refresh, whose refusal would make an app throw a good token away.
+ * A new sign-in may be turned away while its user is being signed out, or is losing an authority of their own. This allowance
+ * covers no refresh, whose refusal would make an app throw a good token away.
  */
 function isSignInInterrupted({ action }, histories) {
   if (!action.signsIn) return false;
@@ -51,7 +51,7 @@ function isSignInInterrupted({ action }, histories) {
 }
 
 /**
- * A known gap between Menshen and the manual. A user's own new password or first factor spares the sign-in that sent it. Yet
+ * A user's own new password or first factor spares the sign-in that sent it. Yet
  * another change from that sign-in gets 409 `signed_out` if it is overtaken, and 401 if it comes between the commit and its job.
  */
 function meetsOwnSignOut({ action, answer }, histories) {

@@ -6,7 +6,7 @@ import type { Store } from '../../src/state/store.ts';
 import { createWatchdog } from '../../src/state/watchdog.ts';
 import { connect } from './connection.ts';
 import { inspectRedis } from './inspect.ts';
-import { type Args, pipeline } from './pipeline.ts';
+import { inOneWrite } from './one-write.ts';
 import { defineScripts } from './scripts.ts';
 
 const toMilliseconds = (ttl: number) => Math.max(Math.ceil(ttl * 1000), 1);
@@ -44,29 +44,27 @@ export async function openRedisStore(
     }
     const keys = [...wanted].filter((key) => key !== undefined);
 
-    const commands = keys.map((key) => [prefixed(key)]);
-    const replies = await withDeadline(() => pipeline<string | null>(redis, 'get', commands));
+    const getEach = () => keys.map((key) => redis.get(prefixed(key)));
+    const replies = await withDeadline(() => inOneWrite(redis, getEach));
 
     const values = new Map<string | undefined, string | null | undefined>();
     for (const [at, key] of keys.entries()) values.set(key, replies[at]);
     return values;
   });
 
-  /** A command whose calls in one turn of the event loop share a round trip. */
-  const batchedCommand = (name: 'set' | 'del' | 'zrem') =>
-    batched(async (commands: Args[]) => {
-      await withDeadline(() => pipeline(redis, name, commands));
-    });
-  const set = batchedCommand('set');
-  const del = batchedCommand('del');
-  const zrem = batchedCommand('zrem');
+  /** Sends the writes that all requests make in one turn of the event loop, in one round trip. */
+  const write = batched(async (commands: (() => Promise<unknown>)[]) => {
+    const sendEach = () => commands.map((send) => send());
+    await withDeadline(() => inOneWrite(redis, sendEach));
+  });
+  const del = (name: string) => write(() => redis.del(name));
 
   /** Deletes those of one server's keys that `isUnwanted` picks. */
   async function deleteWhere(server: Redis, isUnwanted: (name: string) => boolean): Promise<void> {
     let cursor = '0';
     do {
       const [next, names] = await withDeadline(() => server.scan(cursor, 'MATCH', startingWith(prefix), 'COUNT', 1000));
-      await Promise.all(names.filter(isUnwanted).map((name) => del([name])));
+      await Promise.all(names.filter(isUnwanted).map((name) => del(name)));
       cursor = next;
     } while (cursor !== '0');
   }
@@ -82,7 +80,10 @@ export async function openRedisStore(
       return keys.map((key) => parse(values.get(key))) as never;
     },
 
-    set: (key, value, ttl) => set([prefixed(key), JSON.stringify(value), 'PX', toMilliseconds(ttl)]),
+    set(key, value, ttl) {
+      const json = JSON.stringify(value);
+      return write(() => redis.set(prefixed(key), json, 'PX', toMilliseconds(ttl)));
+    },
 
     async add(key, value, ttl) {
       const json = JSON.stringify(value);
@@ -106,7 +107,7 @@ export async function openRedisStore(
       return reply === 1;
     },
 
-    delete: (key) => del([prefixed(key)]),
+    delete: (key) => del(prefixed(key)),
 
     async reserve(key, limit, ttl) {
       const reply = await withDeadline(() => scripts.reserve(prefixed(key), limit, toMilliseconds(ttl)));
@@ -127,7 +128,7 @@ export async function openRedisStore(
       return Math.max(Math.ceil(milliseconds / 1000), 1);
     },
 
-    resetCount: (key) => del([prefixed(key)]),
+    resetCount: (key) => del(prefixed(key)),
 
     async addMember(key, member, ttl) {
       await withDeadline(() => scripts.addMember(prefixed(key), member, Date.now(), toMilliseconds(ttl)));
@@ -138,7 +139,7 @@ export async function openRedisStore(
       return withDeadline(() => redis.zrevrangebyscore(prefixed(key), '+inf', afterNow, 'LIMIT', offset, limit));
     },
 
-    removeMember: (key, member) => zrem([prefixed(key), member]),
+    removeMember: (key, member) => write(() => redis.zrem(prefixed(key), member)),
 
     async deleteKinds(kinds) {
       // Our prefix alone would not do, since another installation's prefix may begin with ours.

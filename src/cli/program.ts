@@ -1,8 +1,16 @@
+import { setFlagsFromString } from 'node:v8';
 import { Command } from 'commander';
-import { findHome } from '../config/find-home.ts';
 import { VERSION } from '../package-files.ts';
 import { describeFailure } from './failure.ts';
 import { load } from './load.ts';
+
+/**
+ * After a burst of slow requests, V8 would take the objects of every request for long-lived ones, and from then on spend much of
+ * its time collecting them. docs/performance.md has the figures. A program that calls `createServer` sets its own flags.
+ */
+function tuneGarbageCollector(): void {
+  setFlagsFromString('--no-allocation-site-pretenuring');
+}
 
 /** Runs one command line, and gives its exit code. */
 export async function runProgram(args: string[]): Promise<number> {
@@ -17,7 +25,7 @@ export async function runProgram(args: string[]): Promise<number> {
     .command('serve')
     .description('run the server; in a new home, run init first')
     .action(async (_options, command) => {
-      (await import('./runtime.ts')).tuneRuntime(findHome(command.optsWithGlobals().home));
+      tuneGarbageCollector();
       const { serve } = await load<typeof import('./serve.ts')>('./serve.js');
       await serve(command);
     });

@@ -25,7 +25,7 @@ describe('the first run', () => {
       tokens = JSON.parse((await run('sh', ['-c', printed[0]])).stdout);
       keys = ok(await first.call('/oauth/jwks'));
 
-      const dataFiles = readdirSync(join(home, 'data')).filter((name) => name !== 'compile-cache');
+      const dataFiles = readdirSync(join(home, 'data'));
       const paths = ['data', 'config/clients.json', ...dataFiles.map((name) => `data/${name}`)];
       modes = paths.map((path) => [path, statSync(join(home, path)).mode]);
     } finally {

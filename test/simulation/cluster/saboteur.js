@@ -107,16 +107,15 @@ function wrapKnex() {
 
 function wrapRedis() {
   const { sendCommand } = Redis.prototype;
-  Redis.prototype.sendCommand = function (command, stream) {
+  Redis.prototype.sendCommand = function (command, ...rest) {
     const key = command.args.find((argument) => String(argument).startsWith('menshen:')) ?? '';
     const call = {
       text: printable(`redis ${command.name} ${key}`),
       isRead: /^(m?get|z(rev)?range|p?ttl)/.test(command.name),
-      // Without `stream`, which collects a batch that will have left by the time a delayed command runs.
-      run: () => sendCommand.call(this, command),
+      run: () => sendCommand.call(this, command, ...rest),
     };
     const strike = strikeFor(call);
-    return track(strike ? () => strike(call) : () => sendCommand.call(this, command, stream));
+    return track(strike ? () => strike(call) : call.run);
   };
 }
 

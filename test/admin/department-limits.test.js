@@ -84,7 +84,7 @@ describeOn(DATABASES, 'the limit of 100 levels of departments', (backend) => {
   });
 });
 
-describe('a chain of 10,000 departments that an earlier release stored', () => {
+describe('a chain of 10,000 departments that an earlier release stored @slow', () => {
   const server = useAdminServer({ settings });
   let user;
   before(async () => {
@@ -119,7 +119,7 @@ describe('a chain of 10,000 departments that an earlier release stored', () => {
   });
 });
 
-describeOn(DATABASES, "the limit on a tenant's departments", (backend) => {
+describeOn(DATABASES, "the limit on a tenant's departments @slow", (backend) => {
   const server = useAdminServer({ backend });
   const add = (id, admin) => server.admin('POST /departments', { id, name: 'New', tenant_id: 2 }, admin);
   function fill(tenant_id, length) {

@@ -42,7 +42,7 @@ describeOn(DATABASES, 'a role whose holders are all near the limit on authoritie
   });
 });
 
-describe('a role whose holders have more than a million authorities between them', () => {
+describe('a role whose holders have more than a million authorities between them @slow', () => {
   const server = useAdminServer();
 
   // With 1,000 each, none of them is near a limit.

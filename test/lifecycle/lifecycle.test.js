@@ -78,7 +78,7 @@ function testTables(backend) {
       describe(event, () => testRow(event, happen, () => createScene(server, CREDENTIALS)));
   });
 
-  describe("for a directory's users", () => {
+  describe("for a directory's users @slow", () => {
     const slapd = useSlapd();
     const credentials = CREDENTIALS.filter(({ needsLocalPassword }) => !needsLocalPassword);
     for (const [event, happen] of Object.entries(DIRECTORY_EVENTS)) {

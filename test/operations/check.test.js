@@ -33,7 +33,7 @@ describeOn([POSTGRES, MARIADB, REDIS], 'check', (backend) => {
   });
 });
 
-describeOn([POSTGRES, MARIADB], 'check', (backend) =>
+describeOn([POSTGRES, MARIADB], 'check @slow', (backend) =>
   it("names each right that the database's user lacks", async () => {
     const settings = await readySettings(backend);
     const home = makeHome({ settings });

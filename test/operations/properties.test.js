@@ -219,7 +219,7 @@ describeOn([...ADAPTERS, POSTGRES], 'random requests', (backend) => {
   });
 });
 
-describeOn(ADAPTERS, 'random sequences of issue, refresh, revoke and disable', (backend) => {
+describeOn(ADAPTERS, 'random sequences of issue, refresh, revoke and disable @slow', (backend) => {
   const server = useServer({ backend, settings: { tokens: { refreshReuseGrace: 0 } } });
 
   it('agree with a model in which a token lives as long as its family', async function () {

@@ -331,7 +331,7 @@ describe('a flood from one address', () => {
     });
   });
 
-  it('crowds no other failed sign-in out of the audit trail', () =>
+  it('crowds no other failed sign-in out of the audit trail @slow', () =>
     withServer({ settings: { trustProxy: 1 } }, async (server) => {
       const { id, username, mobile } = await server.addUser();
       const junk = (address, number) =>

@@ -17,7 +17,7 @@ const noted = ({ notes }, words) =>
     .filter(({ what }) => what.includes(words))
     .flatMap(({ subjects, what }) => (subjects.length > 0 ? subjects : what));
 
-describeOn([MARIADB, POSTGRES], 'importing a database by its own guess', (backend) => {
+describeOn([MARIADB, POSTGRES], 'importing a database by its own guess @slow', (backend) => {
   describe("with Spring's own tables", () => {
     const server = useServer();
     let url;
@@ -238,7 +238,7 @@ describeOn([MARIADB, POSTGRES], 'importing a database by its own guess', (backen
 });
 
 // Each nested suite is a later import into the same home.
-describeOn(DATABASES, 'importing the layout of pig', (backend) => {
+describeOn(DATABASES, 'importing the layout of pig @slow', (backend) => {
   before(function () {
     needs(this, 'mariadbd');
   });

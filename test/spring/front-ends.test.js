@@ -10,7 +10,7 @@ import { useServer } from '../support/server.js';
 
 const query = (params) => String(new URLSearchParams(params));
 
-describeOn([MARIADB], 'an unchanged front end, with the example hooks', (backend) => {
+describeOn([MARIADB], 'an unchanged front end, with the example hooks @slow', (backend) => {
   async function moved(project, ...options) {
     const { url } = await oldDatabase(backend, project);
     const home = writeFiles(tempDir(), {

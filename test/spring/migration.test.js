@@ -18,7 +18,7 @@ const FIXTURES = `${ROOT}test/fixtures`;
 const OLD = 'Old-password-1';
 const HASHES = JSON.parse(readFileSync(`${FIXTURES}/hashes.json`));
 
-describeOn([MARIADB], 'the migration guide', (backend) =>
+describeOn([MARIADB], 'the migration guide @slow', (backend) =>
   it('has commands that run', async function () {
     this.timeout(90_000);
     const { url } = await oldDatabase(backend, 'pig');

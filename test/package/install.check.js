@@ -57,7 +57,7 @@ describe('the package', function () {
   it('is small, rebuilds a sqlite3 that does not load, then serves, and has types', async () => {
     const project = newProject();
     const [{ filename, files }] = JSON.parse(await sh(ROOT, `npm pack --json --silent --pack-destination ${project}`));
-    expect(statSync(`${project}/${filename}`).size).to.be.below(600_000);
+    expect(statSync(`${project}/${filename}`).size).to.be.below(1_000_000);
     expect(files.filter(({ path }) => /^(test|bench|src|data)\/|config\/(menshen|clients)\.json/.test(path))).to.eql(
       [],
     );

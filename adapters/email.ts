@@ -3,6 +3,7 @@ import type { EmailSenderSettings } from '../src/config/email-sender.ts';
 import type { EmailSender } from '../src/mail/mailer.ts';
 import { MailRefusal } from '../src/mail/refusal.ts';
 import { isLoopback } from '../src/values/origin.ts';
+import { mayPrintCodes } from './console-codes.ts';
 
 const TIMEOUT_MS = '7000';
 
@@ -55,13 +56,8 @@ const consoleSender: EmailSender = ({ email, code, purpose, change }) => {
   return process.stderr.write(`Email to ${email} (${purpose}): ${change}\n`);
 };
 
-/**
- * The sender that the settings ask for. Whoever reads the console could sign in as anyone, so a public issuer gets no
- * console sender unless the operator insists.
- */
+/** The sender that the settings ask for. There is none if they ask for the console where codes may not be printed. */
 export function createEmailSender(settings: EmailSenderSettings, issuer: string): EmailSender | undefined {
   if (settings.type === 'smtp') return smtpSender(settings.url, settings.from);
-
-  const mayPrint = settings.anyIssuer || isLoopback(new URL(issuer).hostname);
-  return mayPrint ? consoleSender : undefined;
+  return mayPrintCodes(issuer, settings) ? consoleSender : undefined;
 }

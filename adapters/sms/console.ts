@@ -1,11 +1,8 @@
 import type { SmsSender } from '../../src/codes/delivery.ts';
-import { isLoopback } from '../../src/values/origin.ts';
+import { mayPrintCodes } from '../console-codes.ts';
 
-/**
- * Prints each code in place of sending it, for trying Menshen out. Whoever reads the output could sign in as anyone, so
- * a public issuer gets no such sender unless the operator has set `anyIssuer`.
- */
+/** Prints each code in place of sending it, for trying Menshen out. There is no such sender where codes may not be printed. */
 export function consoleSender(issuer: string, anyIssuer = false): SmsSender | undefined {
-  if (!anyIssuer && !isLoopback(new URL(issuer).hostname)) return undefined;
+  if (!mayPrintCodes(issuer, { anyIssuer })) return undefined;
   return ({ mobile, code, purpose }) => process.stdout.write(`SMS to ${mobile} (${purpose}): ${code}\n`);
 }

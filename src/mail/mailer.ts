@@ -12,9 +12,6 @@ import { MailRefusal } from './refusal.ts';
 /** Sends one mail. It resolves once the server has taken the message. */
 export type EmailSender = (message: EmailMessage) => unknown;
 
-/** Writes and sends the two kinds of mail: one-time codes, and notices of a change to an account. */
-export type Mailer = ReturnType<typeof createMailer>;
-
 /** What a mail is about, before it has been put into words. */
 type Content = Pick<EmailMessage, 'email' | 'code' | 'purpose' | 'change'>;
 

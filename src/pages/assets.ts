@@ -6,9 +6,6 @@ import { SetupError } from '../errors.ts';
 import { digest } from '../state/vault.ts';
 import type { ViewFiles } from '../views/files.ts';
 
-/** The styles, scripts and pictures under /assets. */
-export type Assets = ReturnType<typeof loadAssets>;
-
 const FOLDER = 'assets/';
 const VERSION_LENGTH = 10;
 const CACHE_FOR_A_YEAR = 'public, max-age=31536000, immutable';
